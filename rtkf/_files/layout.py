@@ -40,6 +40,12 @@ class Field:
                 return None
         return cells.number(cell, self.decimal)
 
+    def is_blank(self, cell: str) -> bool:
+        """Whether the cell says that it has no value, with or without the label and the unit."""
+        if self.label and not self.bare:
+            cell = re.sub(rf"^>?{re.escape(self.label)} ?[:=] *", "", cell)
+        return cells.is_blank(cell.removesuffix(self.unit).rstrip()) or cells.is_blank(cell)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -118,7 +124,7 @@ def fits(layout: Layout, row: Sequence[str]) -> bool:
         field, cell = layout.fields[index], row[index]
         if cell.lower() == "nan" or field.value(cell) is not None:
             found = True
-        elif not cells.is_blank(cell):
+        elif not field.is_blank(cell):
             return False
     return found
 

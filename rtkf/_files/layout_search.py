@@ -204,10 +204,9 @@ def _is_damaged_row(layout: Layout, row: Sequence[str]) -> bool:
     numbers = [index for index in layout.numeric if layout.fields[index].kind is Kind.NUMBER]
     if not numbers or len(row) <= layout.numeric[-1]:
         return False
-    first = row[numbers[0]]
-    if len(numbers) == 1 and cells.is_blank(first):
-        return bool(re.search(r"\w", first))
-    return layout.fields[numbers[0]].value(first) is not None and not has_surplus(layout, row)
+    if all(layout.fields[index].is_blank(row[index]) for index in numbers):
+        return bool(re.search(r"\w", row[numbers[0]]))
+    return layout.fields[numbers[0]].value(row[numbers[0]]) is not None and not has_surplus(layout, row)
 
 
 def _lone(word: str, lines: Sequence[str]) -> bool:

@@ -50,7 +50,7 @@ def open_lvm(text: Text, log: Log) -> Table:
                 f"its segments hold different channels or rates, as in {quoted(' '.join(row))}. "
                 "Save each in a file of its own."
             )
-        return bool(row[0]) and row[0] in tags
+        return row[0] in tags if row[0] else not any(row)
 
     scan = scan_rows(text, layout, first_row, is_header)
     return Table("LabVIEW measurement file", tuple(columns), scan)

@@ -49,7 +49,7 @@ class RowParser:
 
     def scan(self, text: Text, skip: int, indices: Sequence[int]) -> Iterator[Floats]:
         """Parse all but the first `skip` lines."""
-        recent = ""
+        recent, spare = "", list[str]()
         whole = not any(field.decimal for field in self._layout.fields)
         for chunk in text.chunks(self._log.progress):
             if self._line <= skip:
@@ -61,6 +61,13 @@ class RowParser:
             if last := chunk[chunk.rfind("\n") + 1 :]:
                 cut = not last.strip() or self._is_cut(last, recent.split("\n")[1:-1][-30:])
                 chunk = chunk.removesuffix(last) if cut else chunk + "\n"
+            # Rows of empty cells are missing samples, unless they end the file, as a spreadsheet's do.
+            filled = len(chunk.rstrip(',;| \t\n"'))
+            if not filled:
+                spare.append(chunk)
+                continue
+            end = chunk.index("\n", filled) + 1
+            chunk, spare = "".join([*spare, chunk[:end]]), [chunk[end:]]
             if len(self._layout.fields) == 1 and not text.dialect.terminator:
                 self._count_blanks(chunk)
             whole = whole and self._is_still_whole(chunk)
@@ -89,11 +96,10 @@ class RowParser:
         return not marked
 
     def _count_blanks(self, chunk: str) -> None:
-        """In a single column, an empty line may be an empty cell. Those at the end do not matter."""
+        """In a single column, an empty line may be an empty cell."""
         if "\n\n" in chunk or chunk.startswith("\n"):
-            lines = chunk.rstrip("\n").split("\n")
-            if len(lines) > 1 and "" in lines:
-                self._blank.add(f"line {self._line + lines.index('')}", lines.count(""))
+            lines = chunk.split("\n")[:-1]
+            self._blank.add(f"line {self._line + lines.index('')}", lines.count(""))
 
     def _parse(self, chunk: str) -> Floats:
         if not self._layout.stamped and (block := self._quickly(chunk)) is not None:
@@ -135,8 +141,6 @@ class RowParser:
         if not self._plain:
             return self._by_pattern(chunk, row)
         if with_blanks and separator not in ("", " "):
-            if f"\n{separator}" in f"\n{chunk}" and not self._numeric[0]:
-                return None  # it may be an empty row
             for after in (separator, separator, "\n"):
                 chunk = chunk.replace(separator + after, f"{separator}nan{after}")
         if self._numeric[0] and _COMMENT.search(chunk):
@@ -202,15 +206,17 @@ class RowParser:
         if is_comment(line, layout.separator):
             return None
         row = layout.split(re.sub(r"\s(#\s|//).*", "", line))
-        if (not any(row) and line != '""') or self._expected(row):  # pandas writes "" for no value
+        if not line.strip() or self._expected(row):
             return None
         values = [math.nan] * len(layout.fields)
+        if not any(row):
+            return values
         unread = []
         for index in self._numeric:
             cell = row[index] if index < len(row) else ""
             if (value := layout.fields[index].value(cell)) is not None:
                 values[index] = value
-            elif not cells.is_blank(cell):
+            elif not layout.fields[index].is_blank(cell):
                 unread.append(index)
         # Short rows in a run are not damaged: the last columns have ended before the others.
         ended = (

@@ -10,14 +10,16 @@ DIGITS = r"(?:0[xX][0-9A-Fa-f]{1,16}+|(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?)
 """The pattern of a number without its sign."""
 
 DATE = r"(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|(?:\d\d? \w{3,9}|\w{3,9} \d\d?,?) \d{4})"
+NO_VALUE = (
+    r"(?i:-{1,3}|\?|\*{1,3}|[+-]?(?:nan|inf|infinity)|n/?a|null|none|ovf|over(?:flow|load|range)?|err(?:or)?"
+    r"|#[a-z/0]+[!?]?|-?1[.,]#\w+|[+-]?∞|ol)"
+)
+"""The pattern of the words that stand in the place of a number."""
+
 LONGEST_CELL = 100  # characters; keeps the patterns quick on any input
 
 _NUMBER = re.compile(rf"([-+]?) *+({DIGITS})(-?)")  # scales print "-  1.25" or "1.25-"
-_NO_VALUE = re.compile(
-    r"|-{1,3}|\?|\*{1,3}|[+-]?(nan|inf|infinity)|n/?a|null|none|ovf|over(flow|load|range)?|err(or)?|#[a-z/0]+[!?]?"
-    r"|-?1[.,]#\w+|[+-]?∞|ol",
-    re.IGNORECASE,
-)
+_NO_VALUE = re.compile(NO_VALUE)
 _TYPOGRAPHY = str.maketrans("−–’", "--'")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _CLOCK = re.compile(
@@ -30,7 +32,7 @@ _CLOCK = re.compile(
 
 def is_blank(cell: str) -> bool:
     """Whether the cell is empty, or says that there is no value."""
-    return bool(_NO_VALUE.fullmatch(cell))
+    return not cell or bool(_NO_VALUE.fullmatch(cell))
 
 
 def number(cell: str, decimal: str = "") -> float | None:

@@ -10,6 +10,7 @@ from rtkf._text import cells
 from rtkf._text.tokens import CLOCK, NOT_A_NUMBER, Line
 from rtkf._types import Floats
 
+_WORD = rf"(?![-+]?{NOT_A_NUMBER}){cells.NO_VALUE}"  # two ways to match each of many cells would take ages
 _FIXED_POINT = re.compile(r"[-+ ]*\d+\.(\d\d+)-?")
 
 
@@ -18,6 +19,7 @@ class LinePattern:
 
     A line that lost bytes or swallowed its neighbour often still holds numbers. So labels, units and
     the count of fields must all match, and so must the decimals where they are plainly fixed.
+    As in a table, a number may be left out or be a word such as `n/a`, which spares the others.
     """
 
     def __init__(
@@ -28,12 +30,13 @@ class LinePattern:
         captured = sorted(set(positions))
         self._order = [captured.index(position) for position in positions]
         valued = [position for position, field in enumerate(self.example.fields) if field.kind != "text"]
-        pattern = ""
+        pattern = r"(?![ \t]*+(?:$|#[a-z]))"  # neither an empty line nor a comment is a missing value
         for (before, sign), position in zip(self.example.shape, valued, strict=False):
             numbers = [] if any_decimals else [line.fields[position].text for line in examples]
             after = self.example.fields[position].after
             minus = "-?+" * (after is not None and not after.startswith("-"))
-            value = sign + _digits(numbers) + minus if sign else CLOCK
+            blank = _WORD if before.endswith(" ++") else f"{_WORD}|"  # spaces alone cannot mark a gap
+            value = f"(?:{sign + _digits(numbers) + minus if sign else CLOCK}|{blank})"
             pattern += f"{before}({'' if position in captured else '?:'}{value})"
         self._pattern = re.compile(f"^{pattern}{self.example.shape[-1][0]}$", re.MULTILINE | re.ASCII)
 

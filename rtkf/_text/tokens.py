@@ -24,6 +24,7 @@ _TRAILING_MINUS = r"-(?= *+[A-Za-z]{0,4}+ *+$)"  # as in "1.25- kg"
 _ATTACHED = r"(?<=[A-Za-z])(?=[-+]|\d++\.\d)"  # as in and X1.5, but not in the name A1
 _MARK_OR_SPACE = r"(?![?*~])[ ?*~]*+"
 _TEXT = r"[^,;|\t\n\d]*+"
+_VACANT = rf"(?:{_TEXT}| *+{_SIGN}{DIGITS} *+)"  # other lines may have a number there
 _DIVIDER = re.compile(r"([,;|\t])")
 _TOKEN = re.compile(
     rf"(?P<clock>(?:^ *+|(?<=[:=]) ++|(?<![\w.:])){CLOCK}(?![\w.:]))"
@@ -124,7 +125,8 @@ def tokenise(text: str) -> Line:
             fields[-1] = fields[-1]._replace(after=rest.strip())
             around += _literal(rest).removesuffix(" *+") + (" *+" if divider else _MARK_OR_SPACE)
         else:  # a status word may change from line to line
-            around += _literal(rest) if caption or not cell.strip() or re.search(r"\d", cell) else _TEXT
+            word = _VACANT if is_blank(cell.strip()) else _TEXT
+            around += _literal(rest) if caption or re.search(r"\d", cell) else word
             if cell.strip() or divider not in ("", "\t"):
                 fields.append(Token("text", cell.strip()))
         around += re.escape(divider)

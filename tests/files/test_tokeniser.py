@@ -75,6 +75,32 @@ def test_a_port_and_a_file_give_the_numbers_that_were_printed(tmp_path, name, se
     assert_array_equal(from_file(tmp_path, data), expected)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("form", ["{},{}", "{};{};", "{}\t{}", "{} {}", "F: {} N, p={}", '{{"F":{},"p":{}}}'])
+def test_a_cell_without_a_value_spares_the_others(tmp_path, form, seed):
+    random = Random(f"{form}{seed}")
+    blanks = ["n/a", "NA", "nan", "null", "#N/A", "--"] + [""] * 6 * (form not in ("{}\t{}", "{} {}"))
+    expected = np.array([[random.randint(-9999, 9999) / 100 for _ in range(60)] for _ in range(2)])
+    for row in random.sample(range(1, 59), 15):
+        expected[random.choice([0, 1, slice(2)]), row] = np.nan
+    expected[seed % 2, 0] = np.nan
+    cells = ([random.choice(blanks) if np.isnan(one) else f"{one:.2f}" for one in row] for row in expected.T)
+    data = "".join(form.format(*row) + "\n" for row in cells).encode()
+    assert_array_equal(from_port(data, [1, 2], random.randint(1, 200)), expected)
+    assert_array_equal(from_file(tmp_path, data), expected)
+
+
+def test_empty_rows_at_the_end_of_a_sheet_are_no_samples(tmp_path, monkeypatch):
+    monkeypatch.setattr("rtkf._files.decoding._CHUNK", 16)
+    data = b"1.5,2\n" * 9 + b",\n" * 20 + b"2.5,3\n" + b",\n" * 20
+    assert_array_equal(from_file(tmp_path, data)[0], [1.5] * 9 + [np.nan] * 20 + [2.5])
+
+
+def test_a_wide_line_without_values_is_refused_at_once():
+    data = b"1.5," * 60 + b"2\n"
+    assert np.isnan(from_port(data * 9 + b"1.5," + b"nan," * 59 + b"2x\n" + data, [1])[0, 9])
+
+
 @pytest.mark.parametrize(
     ("name", "inputs", "samples", "least"),
     [

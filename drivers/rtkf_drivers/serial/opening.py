@@ -17,7 +17,10 @@ def first_sample(lines: Sequence[Line], layout: LinePattern, may_be_cut: bool) -
     fitting lines count if their values lead up to those: what lies between them was then damage.
     """
     tables = [layout.read(line.text + "\n") for line in lines]
-    fits = [table is not None for table in tables]
+    fits = [  # a rule of dashes fits too, as a missing value
+        table is not None and any(map(str.isalnum, line.text))
+        for table, line in zip(tables, lines, strict=True)
+    ]
     talks = [line.is_wordy and not (fit or line.is_comment) for line, fit in zip(lines, fits, strict=True)]
     unread = np.full((1, len(layout.positions)), np.nan)
     values = np.concatenate([unread if table is None else table for table in tables])
@@ -38,4 +41,4 @@ def first_sample(lines: Sequence[Line], layout: LinePattern, may_be_cut: bool) -
 
 
 def _leads_to(earlier: Floats, later: Floats, steps: Floats) -> bool:
-    return bool(np.all(np.abs(later - earlier) <= _ALIKE_STEPS * steps))
+    return not np.any(np.abs(later - earlier) > _ALIKE_STEPS * steps)
