@@ -2,38 +2,26 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from rtkf._files.layout import Layout, annotation, fits, shape_of, split
+from rtkf._files.layout import Layout, annotation, fits, shape_of
 from rtkf._files.table import Log, quoted
 from rtkf._text import cells
+from rtkf._text.commas import lone_comma
 from rtkf._text.tokens import is_comment
 
 
-def commas_are_decimal(lines: Sequence[str], log: Log) -> bool:
+def commas_are_decimal(lines: Sequence[str], asked: Collection[int], log: Log) -> bool:
     """Whether lines such as `12,5` are one number each, rather than two integers."""
-    if sum("." in line for line in lines) > len(lines) / 2 > 100:
-        return False
-    first = next((k for k, line in enumerate(lines) if re.match(r"\s*[+-]?\d+,", line)), 0)
-    rows = [line.strip() for line in lines[first:] if re.match(r"\s*[+-]?\d", line)]
-    pairs = [match for row in rows if (match := re.fullmatch(r"([+-]?\d+)(?:,(\d+)([eE][+-]?\d+)?)?", row))]
-    if len(pairs) < max(1, 0.98 * len(rows)):
-        return False
-    if any(match[3] or match[1] == "-0" or re.match(r"0\d", match[2] or "") for match in pairs):
-        return True
-    heading = next((line for line in reversed(lines[:first]) if re.match(r"\W*[^\W\d]", line)), "")
-    if len(split(heading, ",")) == 2:
-        return False
-    whole = [int(match[1]) for match in pairs if len(match[1]) < 30]
-    if whole == sorted(whole) and len(set(whole)) > len(whole) / 2:
-        return False
-    log.doubt(
-        "file.decimal_mark",
-        f"Lines such as {quoted(rows[0])} were read as one number with a decimal comma. "
-        "If they are two, put a line above them that names both columns.",
-    )
-    return True
+    if (comma := lone_comma(lines, asked)) == "unsure":
+        example = next(line for line in lines if re.search(r"\d,\d", line))
+        log.doubt(
+            "file.decimal_mark",
+            f"Lines such as {quoted(example)} were read as one number with a decimal comma. "
+            "If they are two, give --column 2, or put a line above them that names both columns.",
+        )
+    return comma != "separator"
 
 
 def with_decimals(layout: Layout, lines: list[str], log: Log) -> Layout:

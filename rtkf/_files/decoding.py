@@ -52,7 +52,7 @@ class Text:
 
     def chunks(self, progress: Progress = lambda done: None) -> Iterator[str]:
         """Whole lines, many at a time. Only the end of the file can lack its line end."""
-        cutter = LineCutter(self.dialect, MAX_LINE)
+        cutter = LineCutter(self.dialect, MAX_LINE, keep_prefix=True)
         with self.open() as file:
             size = file.seek(0, io.SEEK_END)
             file.seek(0)

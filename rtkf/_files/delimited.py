@@ -10,14 +10,9 @@ from rtkf._errors import InputError
 from rtkf._files import labels
 from rtkf._files.decoding import Text
 from rtkf._files.heading import find_columns
-from rtkf._files.layout import (
-    Field,
-    Layout,
-    fits,
-    has_surplus,
-    split,
-)
+from rtkf._files.layout import Field, Layout, fits, has_surplus, split
 from rtkf._files.layout_search import find_layout, find_separator
+from rtkf._files.record import ReadOptions
 from rtkf._files.rows import RowParser
 from rtkf._files.table import Column, Kind, Log, Scan, Table, check_width, listing, quoted
 from rtkf._text import cells
@@ -30,29 +25,31 @@ MAX_VALUES_ACROSS = 5_000_000
 _MOST_ROWS_ACROSS = 64
 
 
-def open_text(text: Text, log: Log, skip_rows: int | None = None, separator: str | None = None) -> Table:
-    """Find the table in a text, below its first `skip_rows` lines."""
-    skip = skip_rows or 0
+def open_text(
+    text: Text, log: Log, options: ReadOptions = ReadOptions(), separator: str | None = None
+) -> Table:
+    """Find the table in a text, below the lines that the options skip."""
+    skip = options.skip_rows or 0
     lines = text.head(skip + HEAD_LINES)[skip:]
     if not any(line.strip() for line in lines):
         raise InputError(f"nothing is left after --skip-rows {skip}." if skip else "it is empty.")
     if (upright := _transposed(lines)) is not None:
         log.notes.append("The signals are stored along the lines, so each line counts as a column.")
-        table = _open_rows(Text.of_string(upright), upright.split("\n", HEAD_LINES)[:-1], 0, "\t", log)
+        lines = upright.split("\n", HEAD_LINES)[:-1]
+        table = _open_rows(Text.of_string(upright), lines, ReadOptions(), "\t", log)
         return replace(table, format="text with one signal on each line")
     if (longest := max(map(len, lines))) > MAX_ROW:
         raise InputError(
             f"it has a line of {longest} characters. The limit for a row or heading is {MAX_ROW}."
         )
-    return _open_rows(text, lines, skip, separator, log, trust_top=skip_rows is not None)
+    return _open_rows(text, lines, options, separator, log)
 
 
-def _open_rows(
-    text: Text, lines: list[str], skip: int, separator: str | None, log: Log, trust_top: bool = False
-) -> Table:
+def _open_rows(text: Text, lines: list[str], options: ReadOptions, separator: str | None, log: Log) -> Table:
     lines, waveform = _without_increment(lines)
-    layout = find_layout(lines, log, separator)
-    if not trust_top:
+    layout = find_layout(lines, log, separator, options.numbers)
+    skip = options.skip_rows or 0
+    if options.skip_rows is None:
         layout = _below_numeric_header(layout, lines)
     _report_header(layout, lines, skip, log)
     layout = _as_wide_as_heading(layout, lines, log)
@@ -63,7 +60,7 @@ def _open_rows(
     decimal = "," if any(field.decimal == "," for field in layout.fields) else "."
     timing = waveform or _stated_timing(lines[: layout.first_line], decimal)
     encoding = "" if text.dialect.encoding.startswith("utf-8") else f" ({text.dialect.encoding})"
-    log.notes += text.dialect.assumptions
+    log.notes += text.dialect.assumptions.values()
     return Table(
         layout.describe() + encoding,
         tuple(replace(column, **timing) for column in columns),

@@ -10,6 +10,7 @@ from rtkf._files import containers, lvm, motors, own
 from rtkf._files.artefacts import without_artefacts
 from rtkf._files.decoding import Text
 from rtkf._files.delimited import open_text
+from rtkf._files.record import ReadOptions
 from rtkf._files.table import Log, Table
 from rtkf._files.tdms import open_tdms
 from rtkf._files.xlsx import open_xlsx
@@ -36,9 +37,9 @@ _UNREAD = {
 }
 
 
-def open_table(path: Path, skip_rows: int | None, log: Log) -> Table:
+def open_table(path: Path, options: ReadOptions, log: Log) -> Table:
     """Open a file of any format. No two of its columns have the same name."""
-    table = _open(path, skip_rows, log)
+    table = _open(path, options, log)
     counts = Counter(column.name for column in table.columns)
     columns = (
         replace(column, name=f"{column.name} (column {number})") if counts[column.name] > 1 else column
@@ -48,7 +49,7 @@ def open_table(path: Path, skip_rows: int | None, log: Log) -> Table:
     return table if table.recording or table.motor else without_artefacts(table)
 
 
-def _open(path: Path, skip_rows: int | None, log: Log) -> Table:
+def _open(path: Path, options: ReadOptions, log: Log) -> Table:
     if path.exists() and not path.is_file():
         raise InputError("it is a folder." if path.is_dir() else "it is not a regular file. Save it as one.")
     with path.open("rb") as file:
@@ -59,7 +60,7 @@ def _open(path: Path, skip_rows: int | None, log: Log) -> Table:
         if re.match(pattern, start, re.DOTALL):
             return reader(path, log)
     if start.startswith(b"PK\x03\x04"):
-        return open_xlsx(path, log, skip_rows)
+        return open_xlsx(path, log, options)
     for signature, problem in _UNREAD.items():
         if start.startswith(signature):
             raise InputError(problem)
@@ -70,10 +71,10 @@ def _open(path: Path, skip_rows: int | None, log: Log) -> Table:
         return containers.open_uff(path, log)
     if suffix in (".tdms", ".npy", ".h5", ".hdf5", ".wav"):
         raise InputError(f"it does not start as a {suffix} file does, so it is damaged or of another kind.")
-    return _open_text(path, Text.of_file(path), skip_rows, log)
+    return _open_text(path, Text.of_file(path), options, log)
 
 
-def _open_text(path: Path, text: Text, skip_rows: int | None, log: Log) -> Table:
+def _open_text(path: Path, text: Text, options: ReadOptions, log: Log) -> Table:
     first = next(filter(None, map(str.strip, text.head(100))), "")
     xml = first.startswith(("<?xml", "<!", "<engine"))
     if xml or path.suffix.lower() in (".eng", ".rse"):
@@ -83,10 +84,8 @@ def _open_text(path: Path, text: Text, skip_rows: int | None, log: Log) -> Table
         return motors.open_rse(text, log) if rse else motors.open_eng(text, log)
     if (first.startswith(('{"', "[{")) and not re.fullmatch(r"\{[^[{]*\}", first)) or first == "{":
         raise InputError("it is JSON, other than one flat object on each line. Export it as CSV.")
-    if skip_rows:
-        return open_text(text, log, skip_rows)
+    if options.skip_rows:
+        return open_text(text, log, options)
     if first.startswith(lvm.SIGNATURE):
         return lvm.open_lvm(text, log)
-    return (
-        own.open_csv(path, text, first, log) or motors.open_nar(text, log) or open_text(text, log, skip_rows)
-    )
+    return own.open_csv(path, text, first, log) or motors.open_nar(text, log) or open_text(text, log, options)

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rtkf._files import labels
-from rtkf._files.layout import MONITOR_STAMP, SEPARATORS, Layout, split
+from rtkf._files.layout import SEPARATORS, Layout, split
 from rtkf._files.table import Column, Kind
 from rtkf._text import cells
+from rtkf._text.dialect import MONITOR_STAMP
 from rtkf._text.tokens import is_comment
 from rtkf._units import seconds_per
 

@@ -12,7 +12,6 @@ from rtkf._text.pattern import LinePattern
 from rtkf._text.tokens import MOTION_MARK, values_in
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-MONITOR_STAMP = re.compile(r"^\[?((?:\d{4}-\d\d-\d\d )?\d\d:\d\d:\d\d(?:[.:]\d+)?)(?: -?> ?|\] )")
 _ONE_DIGIT = str.maketrans("23456789", "11111111")
 _LONG_RUN = re.compile(r"(?<=[01])[01]{4,}")
 _CAPTION = re.compile(r"(?:>?([^\W\d][^:=]*)[:=])?\s*")

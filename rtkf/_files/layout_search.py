@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import zip_longest
@@ -10,21 +10,22 @@ from itertools import zip_longest
 from rtkf._errors import InputError
 from rtkf._files.decimal_marks import commas_are_decimal, with_decimals
 from rtkf._files.labels import is_unit
-from rtkf._files.layout import MONITOR_STAMP, Field, Layout, annotation, fits, has_surplus, shape_of, split
+from rtkf._files.layout import Field, Layout, annotation, fits, has_surplus, shape_of, split
 from rtkf._files.table import Kind, Log, check_width, quoted
 from rtkf._text import cells
+from rtkf._text.dialect import MONITOR_STAMP
 from rtkf._text.pattern import LinePattern
 from rtkf._text.tokens import is_comment, tokenise
 
 
-def find_layout(lines: Sequence[str], log: Log, separator: str | None = None) -> Layout:
-    """Find the separator, the fields and the first row."""
+def find_layout(lines: Sequence[str], log: Log, separator: str | None, asked: Collection[int]) -> Layout:
+    """Find the separator, the fields and the first row. `asked` are the columns named by number."""
     bare = [MONITOR_STAMP.sub("", line) for line in lines]
     stamped = 2 * sum(map(str.__ne__, bare, lines)) > sum(map(bool, lines))
     table_log, is_table = Log(), separator is not None
     if separator is None:
         separator = find_separator(bare)
-        if separator == "," and commas_are_decimal(bare, table_log):
+        if separator == "," and commas_are_decimal(bare, asked, table_log):
             separator = ""
     layout = Layout(separator, _fields(bare, separator), stamped=stamped)
     if layout.numeric:

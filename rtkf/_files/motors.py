@@ -11,7 +11,7 @@ import numpy as np
 from rtkf._errors import InputError
 from rtkf._files.decoding import Text
 from rtkf._files.delimited import open_text
-from rtkf._files.record import Motor
+from rtkf._files.record import Motor, ReadOptions
 from rtkf._files.table import Column, Log, Table, listing, quoted, scan_array
 from rtkf._text import cells
 
@@ -103,5 +103,5 @@ def open_nar(text: Text, log: Log) -> Table | None:
     plotted_hz, _, averaged, rate_hz = (cells.number(line) or math.nan for line in header[26:])
     if not 0 < plotted_hz * averaged == rate_hz:
         return None
-    table = open_text(text, log, _NAR_HEADER_LINES)
+    table = open_text(text, log, ReadOptions(skip_rows=_NAR_HEADER_LINES))
     return replace(table, format="NAR test-stand record", columns=(Column("thrust", "N", rate_hz=rate_hz),))

@@ -119,7 +119,7 @@ class Reading:
             raise InputError(f"--skip-rows {options.skip_rows} is negative.")
         self.path = path
         self.log = Log(progress=progress) if progress else Log()
-        self.table = open_table(path, options.skip_rows, self.log)
+        self.table = open_table(path, options, self.log)
         self.choice = choose(self.table, options, pick, self.log, own.channels(self.table))
         self._pressures = self.choice.pressures if pressures else ()
         self.rows = 0

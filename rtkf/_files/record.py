@@ -43,6 +43,12 @@ class ReadOptions:
     unit: str | None = None
     skip_rows: int | None = None
 
+    @property
+    def numbers(self) -> list[int]:
+        """Those of the columns that are named by number. A time column needs a second beside it."""
+        timed = str(self.time_column).lower() != "none"
+        return [int(key) for key in map(str, self.columns) if key.isdecimal() and len(key) < 10] + [2] * timed
+
 
 @dataclass(frozen=True)
 class Offer:

@@ -8,9 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from rtkf._files.decoding import Text
-from rtkf._files.layout import MONITOR_STAMP, Layout, has_surplus, split
+from rtkf._files.layout import Layout, has_surplus, split
 from rtkf._files.table import Kind, Log, Tally, quoted
 from rtkf._text import cells
+from rtkf._text.dialect import MONITOR_STAMP
 from rtkf._text.pattern import LinePattern
 from rtkf._text.tokens import COMMENT_MARKS, is_comment, is_remark, tokenise
 from rtkf._types import Floats
@@ -186,7 +187,7 @@ class RowParser:
         positions = [position for position, token in enumerate(first.fields) if token.kind != "text"]
         if len(positions) != len(self._numeric) or _COMMENT.search(chunk):
             return None
-        values = LinePattern([first], positions, any_decimals=True).read(chunk)
+        values = LinePattern([first], positions, decimals="any").read(chunk)
         if values is None or values[0].tolist() != [
             self._layout.fields[k].value(row[k]) for k in self._numeric
         ]:

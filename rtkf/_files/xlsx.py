@@ -10,6 +10,7 @@ from typing import Any
 from rtkf._errors import InputError
 from rtkf._files.decoding import Text
 from rtkf._files.delimited import open_text
+from rtkf._files.record import ReadOptions
 from rtkf._files.table import MAX_COLUMNS, MAX_UNPACKED_BYTES, Log, Table, listing, quoted, refusing
 
 MAX_CELLS = 50_000_000
@@ -18,7 +19,7 @@ _SMALL_BYTES = 4 << 20
 _MOST_ROWS = 1 << 20  # Excel's own limit
 
 
-def open_xlsx(path: Path, log: Log, skip_rows: int | None) -> Table:
+def open_xlsx(path: Path, log: Log, options: ReadOptions) -> Table:
     """Open the sheet that has most numbers."""
     with refusing(".xlsx workbook"):
         sheets = _sheets(path)
@@ -31,7 +32,7 @@ def open_xlsx(path: Path, log: Log, skip_rows: int | None) -> Table:
             "file.left_out",
             f"Only sheet {quoted(title)} was read, not {listing(rivals)}. To read another, save it as CSV.",
         )
-    table = open_text(Text.of_string(text), log, skip_rows, "\t")
+    table = open_text(Text.of_string(text), log, options, "\t")
     return replace(table, format=f"Excel workbook, sheet {quoted(title)}")
 
 

@@ -3,11 +3,17 @@
 import codecs
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from rtkf._text.tokens import values_in
+from rtkf._text.commas import lone_comma
+from rtkf._text.tokens import tokenise, values_in
+
+MONITOR_STAMP = re.compile(
+    r"^\[?((?:\d{4}-\d\d-\d\d )?\d\d:\d\d:\d\d(?:[.:]\d+)?)(?: -?> ?|\] )", re.MULTILINE
+)
+"""What a serial monitor puts before each line, as in `12:01:02.345 -> `."""
 
 _SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
 _PARITY = bytes(byte.bit_count() % 2 for byte in range(256))
@@ -24,7 +30,10 @@ _WORD = re.compile(r"(?<![^\s,;|])[0-9A-Fa-f]{1,16}(?![^\s,;|])")
 _HEX_LINE = re.compile(r"[0-9A-F\s,;|]++$|[0-9a-f\s,;|]++$")
 _KEY = re.compile(r"[ >]{0,9}([A-Za-z][^:=\n]{0,40}?) ?[:=](?=[-+ \t]{0,20}(?:[\d.]|nan|inf|ovf))")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
-_COMMA_LINE = re.compile(r"(?: *+[-+]?\d++(?:,\d++)? *+[;\t]){1,64} *+[-+]?\d++(?:,\d++)?[;\s]*+$")
+_NUMBER = re.compile(r"\d++(?:,\d++)?(?:[eE][-+]?\d++)?")
+_COMMA_LINE = re.compile(  # several numbers, which something other than commas divides
+    rf"(?=.*(?:[;|\t].*\d|,.*,))[^\d,.]*+(?:{_NUMBER.pattern}(?:[^\d,.]++|$)){{2,64}}$"
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,8 @@ class Dialect:
         terminator: What ends a sample, besides LF and CR.
         hexadecimal: The positions in a line, from 0, of hexadecimal numbers that lack their `0x`.
         turns: If each value comes on a line of its own, those lines in order, with `nan` for the numbers.
-        decimal_comma: Semicolons or tabs divide the lines, and commas are decimal marks.
+        decimal_comma: Commas between digits are decimal marks.
+        monitor_prefix: Each line starts with a serial monitor's time of day, which is no part of the sample.
     """
 
     encoding: str = "utf-8"
@@ -45,27 +55,31 @@ class Dialect:
     hexadecimal: tuple[int, ...] = ()
     turns: tuple[str, ...] = ()
     decimal_comma: bool = False
+    monitor_prefix: bool = False
 
     @classmethod
-    def of(cls, data: bytes, encoding: str = "utf-8") -> "Dialect":
-        """The dialect that these bytes show."""
+    def of(cls, data: bytes, encoding: str = "utf-8", asked: Collection[int] = ()) -> "Dialect":
+        """The dialect that these bytes show, if they are to hold the fields with the `asked` numbers."""
         dialect = cls(encoding, parity=encoding == "utf-8" and _has_parity(data))
         text = (data.translate(_SEVEN_BITS) if dialect.parity else data).decode(dialect.encoding, "replace")
         ends = (end for end, frames in _FRAMES.items() if end in text and frames.search(text))
         dialect = replace(dialect, terminator=next(ends, ""))
-        lines = [line for line in LineCutter(dialect).feed(data).split("\n") if re.search(r"\w", line)]
-        commas = "," in "".join(_prevailing(_COMMA_LINE, lines))
+        lines = _worded(LineCutter(dialect).feed(data))
+        if _prevailing(MONITOR_STAMP, lines):
+            dialect = replace(dialect, monitor_prefix=True)
+            lines = _worded(LineCutter(dialect).feed(data))
+        commas = _has_decimal_commas(lines, asked)
         return replace(dialect, hexadecimal=_hexadecimal(lines), turns=_turns(lines), decimal_comma=commas)
 
     @property
-    def assumptions(self) -> list[str]:
-        """Sentences on what was inferred and could be otherwise."""
-        found = {
-            "Each byte has a parity bit, which was dropped.": self.parity,
-            "Numbers such as 4D2 were read as hexadecimal.": self.hexadecimal,
-            "Commas between digits were read as decimal marks.": self.decimal_comma,
+    def assumptions(self) -> dict[str, str]:
+        """By attribute, a sentence on what was inferred and could be otherwise."""
+        sentences = {
+            "parity": "Each byte has a parity bit, which was dropped.",
+            "hexadecimal": "Numbers such as 4D2 were read as hexadecimal.",
+            "decimal_comma": "Commas between digits were read as decimal marks.",
         }
-        return [sentence for sentence, holds in found.items() if holds]
+        return {name: sentence for name, sentence in sentences.items() if getattr(self, name)}
 
 
 class LineCutter:
@@ -75,10 +89,11 @@ class LineCutter:
         tail: The line that has not ended yet, cut off just beyond `longest` characters.
     """
 
-    def __init__(self, dialect: Dialect, longest: int = 4096) -> None:
+    def __init__(self, dialect: Dialect, longest: int = 4096, keep_prefix: bool = False) -> None:
         self.tail = ""
         self._dialect = dialect
         self._longest = longest
+        self._keep_prefix = keep_prefix
         self._decode = codecs.getincrementaldecoder(dialect.encoding)("replace").decode
         self._after_return = False
         self._ranks = {_key(line): rank for rank, line in enumerate(dialect.turns)}
@@ -112,9 +127,18 @@ class LineCutter:
             lines = "\n".join(line.strip(_PADDING).lstrip(opener) for line in lines.split("\n"))
         if dialect.decimal_comma:
             lines = _DECIMAL_COMMA.sub(".", lines)
-        if dialect.hexadecimal:
-            lines = "\n".join(_prefixed(line, dialect.hexadecimal) for line in lines.split("\n"))
-        return "".join(map(self._weave, lines.split("\n")[:-1])) if dialect.turns else lines
+        if dialect.monitor_prefix and not self._keep_prefix:
+            lines = MONITOR_STAMP.sub("", lines)
+        if dialect.hexadecimal or dialect.turns:
+            lines = "".join(map(self._rewritten, lines.split("\n")[:-1]))
+        return lines
+
+    def _rewritten(self, line: str) -> str:
+        prefix = found[0] if (found := MONITOR_STAMP.match(line)) else ""
+        line = line.removeprefix(prefix)
+        if positions := self._dialect.hexadecimal:
+            line = _prefixed(line, positions)
+        return prefix + self._weave(line)
 
     def _weave(self, line: str) -> str:
         """Join the lines of a sample, with `nan` for any that is missing. Empty lines keep the count."""
@@ -139,6 +163,17 @@ def _has_parity(data: bytes) -> bool:
         return False
     text = data.translate(_SEVEN_BITS)
     return bool(re.search(rb"\d", text) and re.search(rb"[\r\n\x03;#>]", text))
+
+
+def _worded(text: str) -> list[str]:
+    return [line for line in text.split("\n") if re.search(r"\w", line)]
+
+
+def _has_decimal_commas(lines: Sequence[str], asked: Collection[int]) -> bool:
+    if several := _prevailing(_COMMA_LINE, [line[:1000] for line in lines]):
+        fields = tokenise(_DECIMAL_COMMA.sub(".", several[-1])).fields
+        return "," in "".join(several) and len(fields) >= max(asked, default=0)
+    return len(lines) >= 6 and lone_comma(lines, asked) != "separator"
 
 
 def _prevailing(pattern: re.Pattern[str], lines: Sequence[str]) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -18,12 +19,15 @@ class LinePattern:
     """Reads the fields at `positions` from lines that look like the examples, and refuses all others.
 
     A line that lost bytes or swallowed its neighbour often still holds numbers. So labels, units and
-    the count of fields must all match, and so must the decimals where they are plainly fixed.
-    As in a table, a number may be left out or be a word such as `n/a`, which spares the others.
+    the count of fields must all match. Where the decimals are plainly fixed, a line needs the `same`
+    count of them, or `some`, or `any`. As in a table, a number may be left out or be a word such as `n/a`.
     """
 
     def __init__(
-        self, examples: Sequence[Line], positions: Sequence[int], any_decimals: bool = False
+        self,
+        examples: Sequence[Line],
+        positions: Sequence[int],
+        decimals: Literal["same", "some", "any"] = "same",
     ) -> None:
         self.example = examples[-1]
         self.positions = tuple(positions)
@@ -32,11 +36,12 @@ class LinePattern:
         valued = [position for position, field in enumerate(self.example.fields) if field.kind != "text"]
         pattern = r"(?![ \t]*+(?:$|#[a-z]))"  # neither an empty line nor a comment is a missing value
         for (before, sign), position in zip(self.example.shape, valued, strict=False):
-            numbers = [] if any_decimals else [line.fields[position].text for line in examples]
+            numbers = [] if decimals == "any" else [line.fields[position].text for line in examples]
             after = self.example.fields[position].after
             minus = "-?+" * (after is not None and not after.startswith("-"))
+            digits = sign + _digits(numbers, decimals == "same") + minus
             blank = _WORD if before.endswith(" ++") else f"{_WORD}|"  # spaces alone cannot mark a gap
-            value = f"(?:{sign + _digits(numbers) + minus if sign else CLOCK}|{blank})"
+            value = f"(?:{digits if sign else CLOCK}|{blank})"
             pattern += f"{before}({'' if position in captured else '?:'}{value})"
         self._pattern = re.compile(f"^{pattern}{self.example.shape[-1][0]}$", re.MULTILINE | re.ASCII)
 
@@ -68,11 +73,12 @@ def _value(text: str) -> float:
     return math.nan if value is None else value
 
 
-def _digits(examples: Sequence[str]) -> str:
+def _digits(examples: Sequence[str], same: bool) -> str:
     """The pattern of one field. Only a fixed format prints a trailing zero, as in 1.50."""
     matches = [_FIXED_POINT.fullmatch(number) for number in examples if not number[-1:].isalpha()]
     decimals = [match[1] for match in matches if match]
     fixed = len(decimals) == len(matches) and len(set(map(len, decimals))) == 1
     if fixed and any(digits.endswith("0") for digits in decimals):
-        return rf"(?:\d++\.\d{{{len(decimals[0])}}}(?!\d)|{NOT_A_NUMBER})"
+        count = f"{{{len(decimals[0])}}}" if same else "++"
+        return rf"(?:\d++\.\d{count}(?!\d)|{NOT_A_NUMBER})"
     return f"(?:{cells.DIGITS}|{NOT_A_NUMBER})"

@@ -1,5 +1,6 @@
 """The same bytes give the same numbers from a file as from a port. Any bytes give numbers or a refusal."""
 
+import re
 import time
 from random import Random
 
@@ -10,7 +11,8 @@ from numpy.testing import assert_array_equal
 from rtkf import InputError
 from rtkf.driver import Dialect, LineCutter, tokenise
 from rtkf_drivers.serial.text_decoder import TextDecoder
-from tests.files.samples import labels, load
+from tests.drivers.serial.rig import play
+from tests.files.samples import labels, load, said
 
 
 def from_port(data, inputs, piece=50):
@@ -22,8 +24,9 @@ def from_port(data, inputs, piece=50):
     return np.concatenate(blocks).T
 
 
-def from_file(folder, data):
-    return np.array([one.values for one in load(folder, data, rate_hz=1, time_column="none").signals])
+def from_file(folder, data, **options):
+    record = load(folder, data, rate_hz=1, time_column="none", **options)
+    return np.array([one.values for one in record.signals])
 
 
 def padded(value):
@@ -55,10 +58,14 @@ FORMS = {
     "stx lines": (lambda a, b: f"\x02{a:.2f},{b}\x03\r\n", [1, 2]),
     "one value a line": (lambda a, b: f">F:{a:.2f}\r\n>p:{b}\r\n", ["F", "p"]),
     "decimal commas": (lambda a, b: f"{a:.2f};{b}\n".replace(".", ","), [1, 2]),
+    "decimal commas and spaces": (lambda a, b: f"{a:.2f} {b:.1f}\n".replace(".", ","), [1, 2]),
+    "decimal commas and labels": (lambda a, b: f"F={a:.2f};p={b}\n".replace(".", ","), ["F", "p"]),
+    "a lone decimal comma": (lambda a, b: f"{a:.2f}\n".replace(".", ","), [1]),
+    "a lone decimal comma and a unit": (lambda a, b: f"Last: {padded(a)} kg\n".replace(".", ","), [1]),
 }
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize("name", FORMS)
 def test_a_port_and_a_file_give_the_numbers_that_were_printed(tmp_path, name, seed):
     (form, inputs), random = FORMS[name], Random(f"{name}{seed}")
@@ -70,9 +77,60 @@ def test_a_port_and_a_file_give_the_numbers_that_were_printed(tmp_path, name, se
         lines[at], expected[:, at] = random.choice(["ERR timeout\n", "ADC error 5\n", "1.2.3\n"]), np.nan
         for remark in ("# igniter armed, 9 V\n", "Ignition!\n", "\n"):
             lines.insert(random.randrange(20, 55), remark)
+    if seed == 3 and not re.search("frames|nul|stx", name):  # as a serial monitor saves it
+        prefix = random.choice(["10:00:{:06.3f} -> ", "[2030-01-02 10:00:{:06.3f}] "])
+        lines = [prefix.format(k / 10) + line for k, line in enumerate("".join(lines).splitlines(True))]
     data = with_parity("".join(lines), random.randrange(2)) if seed == 2 else "".join(lines).encode()
     assert_array_equal(from_port(data, inputs, random.randint(1, 200)), expected)
     assert_array_equal(from_file(tmp_path, data), expected)
+
+
+PAIRS = [(12, 5), (3, 25), (7, 1), (40, 9)] * 5
+
+
+@pytest.mark.parametrize(
+    ("heading", "pairs", "inputs", "is_decimal"),
+    [
+        ("", PAIRS, [1], True),
+        ("thrust\n", PAIRS, [1], True),
+        ("thrust\n", PAIRS, ["thrust"], True),
+        ("", PAIRS, [2], False),
+        ("", PAIRS, [1, 2], False),
+        ("thrust,pressure\n", PAIRS, [1], False),
+        ("", [(510 + k % 5, 300 + k % 3) for k in range(20)], [1], False),
+        ("", [*PAIRS[:6], (5, -3), *PAIRS], [1], False),
+    ],
+)
+def test_a_lone_comma_means_the_same_to_both_and_a_guess_is_doubted(
+    tmp_path, heading, pairs, inputs, is_decimal
+):
+    data = (heading + "".join(f"{a},{b}\n" for a, b in pairs)).encode()
+    expected = (
+        [[float(f"{a}.{b}") for a, b in pairs]] if is_decimal else np.array(pairs).T[np.array(inputs) - 1]
+    )
+    assert_array_equal(from_port(data, inputs), expected)
+    assert_array_equal(from_file(tmp_path, data, columns=tuple(inputs)), expected)
+    assert ("decimal marks" in play(data, inputs=inputs).warnings) == is_decimal
+    assert (
+        said(load(tmp_path, data, rate_hz=1, columns=tuple(inputs)).warnings, "decimal comma") == is_decimal
+    )
+
+
+def test_a_second_number_that_was_taken_for_decimals_costs_no_sample():
+    assert from_port(b"512,300\n" * 120 + b"900,1010\n" * 3, [1]).round()[0, -4:].tolist() == [
+        512,
+        900,
+        900,
+        900,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("keys", "value"), [({}, 1.5), ({"monitor_prefix": False}, 1.5), ({"monitor_prefix": True}, 7)]
+)
+def test_a_set_up_that_counts_the_monitors_prefix_as_a_field_keeps_its_signal(keys, value):
+    (rows,) = TextDecoder([2], given=keys).feed(b"10:00:01.250 -> 1.5,7\n" * 8)
+    assert (rows.values.tolist(), len(rows.doubts)) == ([[value]] * 8, not keys)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -124,7 +182,7 @@ def test_captured_streams(tmp_path, shared, name, inputs, samples, least):
 @pytest.mark.parametrize("cell", ["21C", "1E3", "A1", "AC"])
 def test_units_exponents_and_names_are_not_hexadecimal(cell):
     lines = [f"{k},{cell.replace('1', str(k % 9))}\n".replace("A", "AB"[k % 2]) for k in range(40)]
-    assert Dialect.of("".join(lines).encode()) == Dialect()
+    assert Dialect.of("".join(lines).encode(), asked=[2]) == Dialect()
 
 
 @pytest.mark.parametrize("form", ["F: {} N", "I stand F={} (7)"])

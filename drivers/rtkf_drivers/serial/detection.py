@@ -112,8 +112,7 @@ def _as_text(data: bytes) -> _Heard | None:
     keys: dict[str, Any] = {"format": "text"}
     if dialect.parity:
         keys |= {"data_bits": 7, "parity": "odd" if data[-1].bit_count() % 2 else "even"}
-    if dialect.terminator:
-        keys["terminator"] = dialect.terminator
+    keys |= {key: value for key in ("terminator", "monitor_prefix") if (value := getattr(dialect, key))}
     if dialect.hexadecimal:
         keys["hexadecimal"] = [position + 1 for position in dialect.hexadecimal]
     fields = {

@@ -22,7 +22,7 @@ PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
 _NUMBER_KEYS = ("sample_type", "byte_order")
 _FRAME_KEYS = (*_NUMBER_KEYS, "sync", "size_bytes", "counter_bytes", "checksum", "trailer")
 _CLOCK_KEYS = ("counter", "timestamp", "timestamp_unit", "wrap")
-_DIALECT_KEYS = ("terminator", "hexadecimal", "decimal_comma")
+_DIALECT_KEYS = ("terminator", "hexadecimal", "decimal_comma", "monitor_prefix")
 _COMMAND_KEYS = ("start_command", "poll_command", "stop_command")
 
 
@@ -133,6 +133,7 @@ class StreamKeys(FrameKeys):
     terminator: Annotated[Characters, Field(max_length=1), AfterValidator(_ends_text)] = ""
     hexadecimal: Annotated[tuple[Annotated[int, Field(ge=1)], ...], as_list] = ()
     decimal_comma: bool = False
+    monitor_prefix: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

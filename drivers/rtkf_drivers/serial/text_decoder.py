@@ -19,10 +19,11 @@ _HEARD_BYTES = 4096  # from which the dialect is judged
 _JUDGED = 200  # lines after which it no longer is
 _HEXADECIMAL = re.compile(r"(?=.*[A-Fa-f])[0-9A-Fa-f\s,;|]+")
 _PIECE = re.compile(rb"[^\n\r]{0,128}[\n\r]?")
+_WITHIN_A_LINE = re.compile(rb"[\w .,:+-]{1,127}")
 _SETTLED_BY = {
     "parity": "data_bits = 7 and parity",
     "hexadecimal": "hexadecimal to those fields' numbers",
-    "decimal_comma": "decimal_comma = true",
+    "decimal_comma": "decimal_comma = true, and if they part two numbers, false",
 }
 _AGREEING = 8  # lines of one shape that show the layout; a banner rarely has so many
 _RELABELLING = 50  # lines that show a layout with other labels; a burst of error messages rarely has so many
@@ -48,6 +49,7 @@ class TextDecoder(Decoder):
         given: Mapping[str, Any] | None = None,
     ) -> None:
         self._wanted = [*inputs] if clock is None else [*inputs, clock]
+        self._numbers = [wanted for wanted in self._wanted if isinstance(wanted, int)]
         self._channels = len(inputs)
         self._given = given or {}
         self._dialect = self._plain = Dialect(**self._given)
@@ -81,11 +83,15 @@ class TextDecoder(Decoder):
 
     def _judge_dialect(self, piece: bytes) -> bytes:
         """The bytes to decode next: this piece, or all that was heard if it shows another dialect."""
-        self._judgements -= 1
         heard = self._heard = (self._heard + piece)[-_HEARD_BYTES:]
+        if not self._plain.terminator and _WITHIN_A_LINE.fullmatch(piece):  # a slow port gives single bytes
+            return piece
+        self._judgements -= 1
         ended = heard.replace(self._plain.terminator.encode() or b"\n", b"\n")
-        dialect = replace(Dialect.of(ended), **self._given)
-        if dialect == self._plain or dialect == self._dialect:
+        named = [len(self._header.headings)] if self._numbers != self._wanted else []
+        dialect = replace(Dialect.of(ended, asked=self._numbers + named), **self._given)
+        # A lone comma may prove to be a separator as late as the line that settles the layout.
+        if dialect == self._dialect or (dialect == self._plain and not self._dialect.decimal_comma):
             return piece
         if dialect.turns and sorted(dialect.turns) == sorted(self._dialect.turns):
             return piece
@@ -135,7 +141,7 @@ class TextDecoder(Decoder):
                 if self._examples and self._has_studied(tokenise(text)):
                     found.append(self._release(good))
                     good = []
-                    self._layout, self._examples = LinePattern(self._examples, self._layout.positions), []
+                    self._layout, self._examples = self._pattern(self._examples, self._layout.positions), []
                 continue
             if good:
                 found.append(self._release(good))
@@ -179,7 +185,8 @@ class TextDecoder(Decoder):
         if len({other.wording for other in alike}) > len(alike) // 2:  # a banner's table of settings
             return None
         try:
-            positions = [_find_field(wanted, line, self._header.headings) for wanted in self._wanted]
+            asked = (own - self._counts_prefix(line) if isinstance(own, int) else own for own in self._wanted)
+            positions = [_find_field(wanted, line, self._header.headings) for wanted in asked]
         except LookupError as error:
             self._mismatch = f"In lines such as {_quote(line.text)}, {error}"
             self._mismatches += 1
@@ -189,8 +196,19 @@ class TextDecoder(Decoder):
         if self._may_be_messages(alike, [line.labels[position] for position in positions]):
             return None
         whole = [other for other in alike if other is not self._opening]
-        layout = LinePattern(whole, positions)
+        layout = self._pattern(whole, positions)
         return layout if all(layout.fits(other.text) for other in whole) else None
+
+    def _pattern(self, examples: Sequence[Line], positions: Sequence[int]) -> LinePattern:
+        """What was only taken for decimals may be a second number, whose length can change."""
+        unsure = self._dialect.decimal_comma and "decimal_comma" not in self._given
+        return LinePattern(examples, positions, decimals="some" if unsure else "same")
+
+    def _counts_prefix(self, line: Line) -> bool:
+        """Whether a set-up without `monitor_prefix` names numbers if that prefix is its field 1."""
+        places = [position + 2 for position, field in enumerate(line.fields) if field.kind == "number"]
+        inferred = self._dialect.monitor_prefix and "monitor_prefix" not in self._given
+        return inferred and set(self._numbers) <= set(places)
 
     def _may_be_messages(self, alike: list[Line], labels: list[str]) -> bool:
         """Whether lines amid the data may be such as `ADC error 5`, whose number is no reading."""
@@ -233,14 +251,20 @@ class TextDecoder(Decoder):
     def _assumptions(self, layout: LinePattern) -> list[str]:
         """What was inferred of the dialect, and which label a field's number came to mean."""
         found = [
-            f"{sentence} If that is right, set {key}."
-            for name, key in _SETTLED_BY.items()
+            f"{sentence} If that is right, set {_SETTLED_BY[name]}."
+            for name, sentence in self._dialect.assumptions.items()
             if name not in self._given
-            for sentence in Dialect(**{name: getattr(self._dialect, name)}).assumptions
         ]
-        for wanted in self._wanted if self._dialect.turns else ():
-            if isinstance(wanted, int):
-                label = layout.example.labels[wanted - 1]
+        if self._counts_prefix(layout.example) and 0 < max(self._numbers, default=0) <= len(
+            layout.example.fields
+        ):
+            found.append(
+                "The time before each line was counted as field 1. If that is right, set "
+                "monitor_prefix = false; to count from after it, as a file's columns do, set it to true."
+            )
+        for wanted, position in zip(self._wanted, layout.positions, strict=True):
+            if self._dialect.turns and isinstance(wanted, int):
+                label = layout.example.labels[position]
                 found.append(f"Field {wanted} is {label!r} by the order of the first lines. Give that label.")
         return found
 
