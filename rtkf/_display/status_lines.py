@@ -63,7 +63,7 @@ class Terminal:
             if note not in self._notes:
                 self.say(note)
         self._notes = status.notes
-        if status.fault and status.fault != self._fault:
+        if status.fault and status.fault != self._fault and not status.ended:  # or else the summary has it
             self._lines.append(Text.assemble(("Error: ", _STYLES["alarm"]), printable(status.fault)))
         if status.reporting and not self._status.reporting:
             self.say("The recordings are closed. Waiting for their reports…")

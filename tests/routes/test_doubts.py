@@ -130,6 +130,12 @@ def test_a_firing_that_the_trigger_lets_pass_raises_an_alarm(amplitude, armed, c
     assert summary.doubts[0].span_s[0] == pytest.approx(0.4, abs=0.01)
 
 
+def test_a_trigger_of_the_wrong_sign_is_one_error(cli):
+    save("setup.toml", in_volts({"amplitude": -2.0}, trigger={"level": 50}))
+    result = cli("run", "setup.toml", "--fast", "--no-plot")
+    assert (result.status, result.err.count("Error: Nothing was recorded")) == (1, 1)
+
+
 def test_a_failed_run_says_so_in_its_report():
     tables = setup({"faults": [{"kind": "error", "at_s": 0.9}]})
     with rtkf.stream(tables, out="run.tdms", fast=True) as live, pytest.raises(rtkf.RunError):
