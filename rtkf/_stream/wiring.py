@@ -13,7 +13,7 @@ from rtkf._errors import RunError
 from rtkf._files.record import Record
 from rtkf._model import Model
 from rtkf._recalibration import is_calibrated_already
-from rtkf._signal import Signal
+from rtkf._signal import Signal, Zero
 from rtkf._stream.setup import Setup
 from rtkf.driver import Stream
 
@@ -38,7 +38,13 @@ def build_chain(setup: Setup, stream: Stream, journal: Journal) -> Chain:
         has_truth=stream.has_truth,
     )
     # `zero_s` replaces a zero on the file's first samples. A triggered file may have too few at rest.
-    chain.repeat_zeros([[z for z in own.zeros if not (zero_s and z.start == 0 < z.stop)] for own in signals])
+    zeros = [[z for z in own.zeros if not (zero_s and z.start == 0 < z.stop)] for own in signals]
+    if rest := _samples_before_trigger(record):
+        # A piezoelectric channel's offset has been followed since its zero, so that is taken again.
+        for own, channel in zip(zeros, setup.channels, strict=True):
+            if channel.discharge_s and own and own[0].start < 0:
+                own.append(Zero(0, rest, own[0].level))
+    chain.repeat_zeros(zeros)
     chain.repeat_retunings(record.retunings_under(setup.channels))
     for note in calibrated.head.notes[len(record.notes) :]:
         journal.note(note)
@@ -60,6 +66,13 @@ def build_chain(setup: Setup, stream: Stream, journal: Journal) -> Chain:
             span_s = doubt.span_s and (doubt.span_s[0] - record.start_s, doubt.span_s[1] - record.start_s)
             journal.doubt(replace(doubt, span_s=span_s))
     return chain
+
+
+def _samples_before_trigger(record: Record) -> int:
+    """The first half of a triggered recording's lead-in, which the foot of the event does not reach."""
+    triggers = (event.index for event in record.events if event.kind == "trigger")
+    first = record.header.first_index if record.header else 0
+    return max(0, next(triggers, first) - first) // 2
 
 
 def _blank(setup: Setup, stream: Stream) -> Record:

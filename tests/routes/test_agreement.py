@@ -230,6 +230,19 @@ def test_a_triggered_recording_keeps_the_zero_from_before_its_start(piezo):
         assert again.doubts == ()
 
 
+@pytest.mark.parametrize(("pre_s", "zero_s"), [(0.3, 0.6), (0.1, 0.0)])
+def test_a_triggered_piezo_recording_is_replayed_though_its_lead_in_is_shorter_than_a_zero(pre_s, zero_s):
+    keys = {"discharge_s": 5.0}
+    tables = in_volts(
+        {"lead_s": 1, "duration_s": 2.6}, keys | {"simulate": keys}, calibration={"zero_s": zero_s}
+    )
+    trigger = {"level": 50, "pre_s": pre_s, "report": "none"}
+    (path,) = rtkf.run(tables | {"trigger": trigger}, out="run.tdms", fast=True).files
+    for again in run(replay_of(path, tables), "replay.tdms"), filtered(path, "out.tdms", method="live"):
+        assert_allclose(again["thrust"].estimate[190:], rtkf.read(path)["thrust"].estimate[190:], atol=0.5)
+        assert again.doubts == ()
+
+
 def test_a_piezo_offset_that_drifted_since_the_zero_does_not_become_a_ramp():
     keys = {"discharge_s": 2.0}
     thrust = run(in_volts(channel=keys | {"simulate": keys}))["thrust"]
