@@ -26,7 +26,7 @@ def estimated(record: Record, stand: StandOptions, progress: Progress) -> tuple[
     method = Method()
     if stand == StandOptions():
         if not (
-            record.header and record.header.method == "live" and any(map(_has_wrong_zero, record.signals))
+            record.header and record.header.method == "live" and any(map(_has_suspect_zero, record.signals))
         ):
             return record, {}
         stand, method = StandOptions(as_recorded=True), Method("live")
@@ -52,9 +52,10 @@ def estimated(record: Record, stand: StandOptions, progress: Progress) -> tuple[
     return replace(record, signals=tuple(signals), notes=tuple(notes)), sources
 
 
-def _has_wrong_zero(signal: Signal) -> bool:
+def _has_suspect_zero(signal: Signal) -> bool:
     remarks = Remarks(signal.name, signal.unit, signal.doubts)
-    return bool(signal.zeros) and sound_zeros(signal.zeros, Survey.whole(signal), remarks) != signal.zeros
+    sound = signal.zeros and sound_zeros(signal.zeros, Survey.whole(signal), remarks)
+    return sound != signal.zeros or remarks.doubts != signal.doubts
 
 
 def ringing_in_estimate(record: Record, signal: Signal) -> tuple[Doubt, ...]:

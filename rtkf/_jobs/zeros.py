@@ -14,6 +14,7 @@ from rtkf._signal import Signal, Zero
 from rtkf._types import Floats
 
 _SIGNIFICANT_SD = 6.0
+_HELD_S = 3.0  # a load that has lasted this long may be a weight
 _LARGEST_TARE = 1 / 3  # of the event that follows it
 
 
@@ -63,8 +64,17 @@ def sound_zeros(zeros: tuple[Zero, ...], survey: Survey, remarks: Remarks) -> tu
         after = survey.outline[
             max(zero.stop, 0) // survey.stride : following and max(following.start, 0) // survey.stride
         ]
-        wrong = rest is not None and _is_wrong(zero, rest, after[np.isfinite(after)], signal, remarks)
-        (dropped if wrong else kept).append(zero)
+        if rest is None or not _is_wrong(zero, rest, after[np.isfinite(after)], signal, remarks):
+            kept.append(zero)
+        elif _was_held(zero, rest, survey) and not _unsteady(zero, signal, remarks):
+            kept.append(zero)
+            remarks.doubt(
+                "zero.under_load",
+                f"The zero at {signal.start_s + zero.start / signal.rate_hz:.6g} s was kept as a tare, "
+                "but the reading later returns to its earlier level. If it was no tare, filter with --zero.",
+            )
+        else:
+            dropped.append(zero)
     while len(kept) > 1 and _unsteady(kept[0], signal, remarks):  # the operator zeroed again
         dropped.append(kept.pop(0))
     for zero in dropped:
@@ -86,6 +96,13 @@ def _unsteady(zero: Zero, signal: Signal, remarks: Remarks) -> bool:
     if None in spans_s and 0 <= zero.start < zero.stop <= len(signal.values):
         return moved(signal.values[zero.start : zero.stop], (zero.stop - zero.start) / signal.rate_hz)
     return any(span_s is None or span_s[0] <= middle_s <= span_s[1] for span_s in spans_s)
+
+
+def _was_held(zero: Zero, rest: float, survey: Survey) -> bool:
+    """Whether the load that this zero took off had been there for as long as a weight is."""
+    first = zero.start - round(_HELD_S * survey.start.rate_hz)
+    before = survey.outline[max(first, 0) // survey.stride : max(zero.start, 0) // survey.stride]
+    return first >= 0 and len(before) > 0 and np.mean(abs(before - zero.level) < abs(before - rest)) > 0.95
 
 
 def _is_wrong(zero: Zero, rest: float, after: Floats, signal: Signal, remarks: Remarks) -> bool:

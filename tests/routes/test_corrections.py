@@ -223,6 +223,17 @@ def test_a_tare_that_was_a_little_unsteady_stays_with_its_doubt():
     assert (force[2100:2400].mean(), doubts) == (pytest.approx(900, abs=0.2), ["zero.unsteady"])
 
 
+def test_a_tare_that_a_later_load_cancels_stays_with_a_doubt():
+    values = np.interp(np.arange(3000), [300, 320, 2000, 2020], [0, -50, -50, 0])
+    values += np.random.default_rng(0).normal(0, 0.1, 3000)
+    signal = rtkf.Signal(
+        "lift", "N", values, 200, zeros=(_signal.Zero(0, 100, 0), _signal.Zero(1400, 1500, -50))
+    )
+    kept, undone = (rtkf.estimate(signal, [], zero=zero) for zero in (False, True))
+    assert (kept.force[2500:].mean(), codes(kept.doubts)) == (pytest.approx(50, abs=0.1), ["zero.under_load"])
+    assert (undone.force[2500:].mean(), undone.doubts) == (pytest.approx(0, abs=0.1), ())
+
+
 def test_zeroing_again_resolves_a_first_zero_on_a_moving_stand():
     force, doubts = zeroed_at([0, 1000], [0, 300, 2000, 2010, 2500, 2510], [400, 50, 50, 950, 950, 50], [0])
     assert (force[500:900].mean(), doubts) == (pytest.approx(0, abs=0.1), [])
