@@ -12,7 +12,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import rtkf
-from rtkf._cli import terminal
+from rtkf._cli import options, terminal
 from rtkf._errors import InputError, RtkfError
 
 # Each module rtkf._cli.NAME defines `command`.
@@ -49,9 +49,8 @@ class _Program(_BareFlags, TyperGroup):
 app = typer.Typer(cls=_Program, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _panel, _names in _COMMANDS.items():
     for _name in _names:
-        app.command(_name, cls=_Subcommand, rich_help_panel=_panel)(
-            import_module(f"rtkf._cli.{_name}").command
-        )
+        _command = options.with_groups(import_module(f"rtkf._cli.{_name}").command)
+        app.command(_name, cls=_Subcommand, rich_help_panel=_panel)(_command)
 
 
 def _print_version(wanted: bool) -> None:

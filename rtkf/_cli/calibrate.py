@@ -19,6 +19,7 @@ def _loads(*names: str, **more: Any) -> Any:
 
 
 def command(
+    *,
     given: Annotated[
         Path, Argument(metavar="SETUP", help="The set-up to calibrate; or, with none, a file of weighings.")
     ],
@@ -45,11 +46,7 @@ def command(
     average_s: Annotated[float, _loads("--average", metavar="S", help="How long to average each.")] = 2.0,
     wait_s: Annotated[float, _loads("--wait", metavar="S", help="How long to wait for each.")] = 60.0,
     window: Annotated[str | None, _loads(metavar="A:B", help="Use only these seconds of the file.")] = None,
-    columns: options.Columns = None,
-    time_column: options.TimeColumn = None,
-    time_unit: options.TimeUnit = None,
-    rate_hz: options.Rate = None,
-    skip_rows: options.SkipRows = None,
+    reading: options.Reading,
     as_json: options.Json = False,
 ) -> None:
     """Calibrate with known weights, and write the result into the set-up. Drives no output."""
@@ -73,14 +70,14 @@ def command(
                 f"{given} is a shipped set-up. Make your own with `rtkf init`, or add --dry-run."
             )
         check_target(given, overwrite=True)
-    columns = columns or ([channel] if channel and not setup else None)
-    reading = options.read_options(columns, time_column, time_unit, rate_hz, None, skip_rows)
+    if channel and not (setup or reading.columns):
+        reading = replace(reading, columns=(channel,))
     if file:
         if not loads:
             raise InputError(f"say which loads {file} holds, in order, as in --load 2kg --load 5kg.")
         record = read(file, reading, pick="all" if setup or crosstalk else "one")
         names = names or record.names
-        signals = calibrating.signals_to_calibrate(record, names, bool(columns))
+        signals = calibrating.signals_to_calibrate(record, names, bool(reading.columns))
         record = replace(record, signals=tuple(record[name] for name in signals))
     elif window or reading != type(reading)() or any("@" in load for load in loads or ()):
         raise InputError("times and the options for reading a file need that file. Give it with --from.")

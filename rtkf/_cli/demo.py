@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from rich.table import Table
 from rich.text import Text
 
-from rtkf._cli import live_run, options, terminal
+from rtkf._cli import live_run, terminal
 
 if TYPE_CHECKING:
     from rtkf._stream.run_summary import Summary
@@ -17,30 +17,13 @@ _SKETCH_WIDTH = 48
 _BARS = "▁▂▃▄▅▆▇█"
 
 
-def command(
-    duration: live_run.Duration = None,
-    out: live_run.Out = None,
-    no_plot: live_run.NoPlot = False,
-    fast: live_run.Fast = False,
-    overwrite: options.Overwrite = False,
-    json: options.Json = False,
-) -> None:
+def command(asked: live_run.Asked) -> None:
     """Watch a simulated motor firing lose its ringing, live. It needs no hardware and no set-up."""
     from rtkf._stream.shipped import shipped_setups
 
-    if not json:
+    if not asked.json:
         terminal.note("A motor is about to fire on a simulated stand that rings at 62 Hz and 210 Hz.")
-    live_run.run_and_tell(
-        shipped_setups()["demo"],
-        duration_s=duration,
-        out=out,
-        plot=not no_plot,
-        fast=fast,
-        overwrite=overwrite,
-        json=json,
-        epilogue=_epilogue,
-        compile_ahead=True,
-    )
+    live_run.run_and_tell(shipped_setups()["demo"], asked, _epilogue, compile_ahead=True)
 
 
 def _epilogue(summary: "Summary") -> None:

@@ -1,6 +1,7 @@
 """`rtkf filter`: take the stand's ringing out of a recording."""
 
 import math
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -23,11 +24,10 @@ class MethodName(StrEnum):
 
 
 def command(
+    *,
     file: options.File,
     out: Annotated[Path, Option("--out", metavar="FILE", help="The recording to write: .csv or .tdms.")],
-    modes: options.Modes = None,
-    model: options.Model = None,
-    discharge_s: options.Discharge = None,
+    stand: options.GivenStand,
     scale: Annotated[
         float | None,
         Option(
@@ -76,12 +76,7 @@ def command(
     remove_drift: Annotated[
         bool, Option("--remove-drift", help="Take out the line through the quiet start and end.")
     ] = False,
-    columns: options.Columns = None,
-    time_column: options.TimeColumn = None,
-    time_unit: options.TimeUnit = None,
-    rate_hz: options.Rate = None,
-    unit: options.Unit = None,
-    skip_rows: options.SkipRows = None,
+    reading: options.Reading,
     as_json: options.Json = False,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -91,10 +86,8 @@ def command(
     from rtkf._jobs.filtering import filter_into
 
     how = Method(method.value, response_ms, lag_ms, force_variance, noise_variance, zero, remove_drift)
-    stand = options.stand_options(modes, model, discharge_s, scale)
-    wishes = options.read_options(columns, time_column, time_unit, rate_hz, unit, skip_rows)
     with compiling.announced():
-        done = filter_into(file, out, wishes, stand, how, overwrite, terminal.progress)
+        done = filter_into(file, out, reading, replace(stand, scale=scale), how, overwrite, terminal.progress)
 
     channels, doubts = done.outcomes, [doubt for outcome in done.outcomes for doubt in outcome.doubts]
     terminal.remark(done.head.notes)

@@ -23,6 +23,7 @@ _BURN = "Taps before and after a firing"
 
 
 def command(
+    *,
     files: Annotated[
         list[Path], Argument(metavar="FILE...", help="A recording; with --coupled, one for each tap.")
     ],
@@ -85,12 +86,7 @@ def command(
         ),
     ] = None,
     discharge_s: options.Discharge = None,
-    columns: options.Columns = None,
-    time_column: options.TimeColumn = None,
-    time_unit: options.TimeUnit = None,
-    rate_hz: options.Rate = None,
-    unit: options.Unit = None,
-    skip_rows: options.SkipRows = None,
+    reading: options.Reading,
     as_json: options.Json = False,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -109,18 +105,17 @@ def command(
         raise InputError("with --coupled, --input names a column of every file, and --after has no use.")
     file, window_s = files[0], options.parse_window(window)
     _check_targets(out, plot, overwrite, [*files, *filter(None, [after, _input_file(known_input)])])
-    wishes = options.read_options(columns, time_column, time_unit, rate_hz, unit, skip_rows)
     if coupled:
         from rtkf._cli import identify_coupled
 
-        taps = identify_coupled.read_taps(files, wishes, known_input, loads or [], accelerometers or [])
+        taps = identify_coupled.read_taps(files, reading, known_input, loads or [], accelerometers or [])
         how = step, len(accelerometers or ()), window_s, discharge_s or ()
         identify_coupled.identify(files, taps, *how, out, overwrite, plot, as_json)
         return
-    record, force = _read(file, wishes, known_input)
+    record, force = _read(file, reading, known_input)
     terminal.remark(record.notes)
     # A file that holds only the input is that of the first tap.
-    later = after and _read(after, wishes, None if _input_file(known_input) else known_input)
+    later = after and _read(after, reading, None if _input_file(known_input) else known_input)
 
     models, results, doubts = [], [], []
     with compiling.announced(), terminal.progress("Identifying") as progress:
@@ -169,24 +164,24 @@ def _input_file(known_input: str | None) -> Path | None:
         return None
 
 
-def _read(file: Path, wishes: "ReadOptions", known_input: str | None) -> "tuple[Record, Signal | None]":
+def _read(file: Path, reading: "ReadOptions", known_input: str | None) -> "tuple[Record, Signal | None]":
     """The record without its input, and the input."""
     from rtkf._files.read import read
 
-    def load(path: Path, wishes: "ReadOptions", pick: "Pick") -> "Record":
+    def load(path: Path, reading: "ReadOptions", pick: "Pick") -> "Record":
         with terminal.progress(f"Reading {path.name}") as progress:
-            return read(path, wishes, progress, pick=pick)
+            return read(path, reading, progress, pick=pick)
 
-    record = load(file, wishes, "force")
+    record = load(file, reading, "force")
     if known_input is None:
         return record, None
     if (path := _input_file(known_input)) is not None:
-        other = load(path, replace(wishes, columns=(), unit=None), "one")
+        other = load(path, replace(reading, columns=(), unit=None), "one")
         _check_clocks(record, other)
         return record, other.signals[0]
-    (force,) = load(file, replace(wishes, columns=(known_input,), unit=None), "all").signals
-    if not wishes.columns and [signal.name for signal in record.signals] == [force.name]:
-        record = load(file, wishes, "all")  # the input is the only column with a unit of force
+    (force,) = load(file, replace(reading, columns=(known_input,), unit=None), "all").signals
+    if not reading.columns and [signal.name for signal in record.signals] == [force.name]:
+        record = load(file, reading, "all")  # the input is the only column with a unit of force
     readings = tuple(signal for signal in record.signals if signal.name != force.name)
     if not readings:
         raise InputError(

@@ -23,7 +23,7 @@ from rtkf._numbers import plus_minus
 
 def read_taps(
     files: Sequence[Path],
-    wishes: ReadOptions,
+    reading: ReadOptions,
     force: str | None,
     loads: Sequence[str],
     accelerometers: Sequence[str],
@@ -34,15 +34,15 @@ def read_taps(
     records: list[Record] = []
     for path in files:
         with terminal.progress(f"Reading {path.name}") as progress:
-            record = read(path, wishes, progress)
-            more = read(path, replace(wishes, columns=extras, unit=None)).signals if extras else ()
+            record = read(path, reading, progress)
+            more = read(path, replace(reading, columns=extras, unit=None)).signals if extras else ()
         if len(more) < len(extras):
             raise InputError("--input and --accelerometer name one column twice. Give each its own.")
         names = [signal.name for signal in more]
         records.append(record.only([name for name in record.names if name not in names]).extended(more))
     terminal.remark(records[0].notes)
     hammer = None if force is None else names.pop()
-    return taps_in(records, hammer, vectors, records[0].names if wishes.columns else (), names)
+    return taps_in(records, hammer, vectors, records[0].names if reading.columns else (), names)
 
 
 def identify(

@@ -18,23 +18,13 @@ _CLOCKS = {
 }
 
 
-def command(
-    file: options.File,
-    columns: options.Columns = None,
-    time_column: options.TimeColumn = None,
-    time_unit: options.TimeUnit = None,
-    rate_hz: options.Rate = None,
-    unit: options.Unit = None,
-    skip_rows: options.SkipRows = None,
-    as_json: options.Json = False,
-) -> None:
+def command(file: options.File, reading: options.Reading, as_json: options.Json = False) -> None:
     """Show how a file is read: its format, time, rate and channels."""
     from rtkf._files.summary import summarise
     from rtkf._recording.provenance import inherited_doubts
 
-    wishes = options.read_options(columns, time_column, time_unit, rate_hz, unit, skip_rows)
     with terminal.progress(f"Reading {file.name}") as progress:
-        summary = summarise(file, wishes, progress)
+        summary = summarise(file, reading, progress)
     recording = summary.recording
     doubts = (*summary.doubts, *(inherited_doubts(recording.header, recording.events) if recording else ()))
     if as_json:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,25 +10,37 @@ import typer
 from rich.filesize import decimal
 from rich.text import Text
 
-from rtkf._cli import terminal
+from rtkf._cli import options, terminal
 from rtkf._errors import RtkfError
 
 if TYPE_CHECKING:
     from rtkf._stream.run_summary import Summary
 
-Duration = Annotated[
-    float | None, typer.Option("--duration", metavar="S", help="End after this many seconds of signal.")
-]
-Out = Annotated[
-    Path | None,
-    typer.Option(
-        "--out",
-        metavar="FILE",
-        help="The recording, .tdms or .csv. Default: a new file named after the time.",
-    ),
-]
-NoPlot = Annotated[bool, typer.Option("--no-plot", help="Show the status in the terminal, with no window.")]
-Fast = Annotated[bool, typer.Option("--fast", help="Run a simulation or replay as fast as it can go.")]
+
+@dataclass(frozen=True)
+class RunOptions:
+    """The options of both commands."""
+
+    duration_s: Annotated[
+        float | None, typer.Option("--duration", metavar="S", help="End after this many seconds of signal.")
+    ] = None
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The recording, .tdms or .csv. Default: a new file named after the time."
+        ),
+    ] = None
+    no_plot: Annotated[
+        bool, typer.Option("--no-plot", help="Show the status in the terminal, with no window.")
+    ] = False
+    fast: Annotated[bool, typer.Option("--fast", help="Run a simulation or replay as fast as it can go.")] = (
+        False
+    )
+    overwrite: options.Overwrite = False
+    json: options.Json = False
+
+
+Asked = Annotated[RunOptions, RunOptions]
 
 
 def getting_ready() -> AbstractContextManager[object]:
@@ -39,13 +51,7 @@ def getting_ready() -> AbstractContextManager[object]:
 
 def run_and_tell(
     setup: str | Path,
-    *,
-    duration_s: float | None,
-    out: Path | None,
-    plot: bool,
-    fast: bool,
-    overwrite: bool,
-    json: bool,
+    asked: RunOptions,
     epilogue: Callable[["Summary"], None] | None = None,
     compile_ahead: bool = False,
 ) -> None:
@@ -60,25 +66,30 @@ def run_and_tell(
 
         if compile_ahead:
             waiting.enter_context(compiling.announced(ahead=True))
-        monitor = stack.enter_context(closing(open_monitor(plot, on_ready=waiting.close)))
+        monitor = stack.enter_context(closing(open_monitor(not asked.no_plot, on_ready=waiting.close)))
         try:
             summary = run(
-                setup, out=out, duration_s=duration_s, fast=fast, overwrite=overwrite, monitor=monitor
+                setup,
+                out=asked.out,
+                duration_s=asked.duration_s,
+                fast=asked.fast,
+                overwrite=asked.overwrite,
+                monitor=monitor,
             )
         except RtkfError as error:
             waiting.close()
-            if json:
+            if asked.json:
                 terminal.print_json(asdict(Summary(error=str(error))))
             raise
         monitor.finish()
-        if json:
+        if asked.json:
             terminal.print_json(asdict(summary), summary.doubts)
         else:
             _print_summary(summary)
             if epilogue:
                 epilogue(summary)
         _print_problems(summary)
-        if not json:
+        if not asked.json:
             monitor.linger(summary.stopped)
     if not summary.ok:
         raise typer.Exit(1)

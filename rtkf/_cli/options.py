@@ -1,8 +1,9 @@
 """The options that several commands share."""
 
-import math
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -13,52 +14,12 @@ if TYPE_CHECKING:
     from rtkf._files.record import ReadOptions
     from rtkf._jobs.choosing import StandOptions
 
-_READING = "Reading the file"
 _STAND = "The stand"
 
 File = Annotated[
     Path,
     Argument(metavar="FILE", help="A recording, or a file of samples: text, TDMS, Excel, MATLAB and more."),
 ]
-Columns = Annotated[
-    list[str] | None,
-    Option(
-        "--column",
-        metavar="COLUMN",
-        help="A signal, by name or number from 1. Repeatable.",
-        rich_help_panel=_READING,
-    ),
-]
-TimeColumn = Annotated[
-    str | None,
-    Option(
-        "--time-column",
-        metavar="COLUMN",
-        help="The time, by name or number from 1; none ignores it.",
-        rich_help_panel=_READING,
-    ),
-]
-TimeUnit = Annotated[
-    str | None,
-    Option(
-        "--time-unit",
-        metavar="UNIT",
-        help="The time's unit: s, ms, us, ns, min, h or d.",
-        rich_help_panel=_READING,
-    ),
-]
-Rate = Annotated[
-    float | None, Option("--rate", metavar="HZ", help="Samples per second.", rich_help_panel=_READING)
-]
-Unit = Annotated[
-    str | None,
-    Option("--unit", metavar="UNIT", help="The signal's unit, such as N or lbf.", rich_help_panel=_READING),
-]
-SkipRows = Annotated[
-    int | None,
-    Option("--skip-rows", metavar="N", min=0, help="Lines to ignore at the top.", rich_help_panel=_READING),
-]
-
 Modes = Annotated[
     list[str] | None,
     Option(
@@ -91,33 +52,74 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing files.")]
 
 
-def read_options(
-    columns: list[str] | None,
-    time_column: str | None,
-    time_unit: str | None,
-    rate_hz: float | None,
-    unit: str | None,
-    skip_rows: int | None,
+def _of_reading(flag: str, metavar: str, text: str, **more: Any) -> Any:
+    return Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file", **more)
+
+
+def _reading(
+    columns: Annotated[
+        list[str] | None, _of_reading("--column", "COLUMN", "A signal, by name or number from 1. Repeatable.")
+    ] = None,
+    time_column: Annotated[
+        str | None,
+        _of_reading("--time-column", "COLUMN", "The time, by name or number from 1; none ignores it."),
+    ] = None,
+    time_unit: Annotated[
+        str | None, _of_reading("--time-unit", "UNIT", "The time's unit: s, ms, us, ns, min, h or d.")
+    ] = None,
+    rate_hz: Annotated[float | None, _of_reading("--rate", "HZ", "Samples per second.")] = None,
+    unit: Annotated[str | None, _of_reading("--unit", "UNIT", "The signal's unit, such as N or lbf.")] = None,
+    skip_rows: Annotated[
+        int | None, _of_reading("--skip-rows", "N", "Lines to ignore at the top.", min=0)
+    ] = None,
 ) -> "ReadOptions":
-    """Gather the options of a command that reads a file."""
     from rtkf._files.record import ReadOptions
 
     return ReadOptions(tuple(columns or ()), time_column, time_unit, rate_hz, unit, skip_rows)
 
 
-def stand_options(
-    modes: list[str] | None, model: Path | None, discharge_s: list[float] | None, scale: float | None = None
-) -> "StandOptions":
-    """Gather the options that describe the stand."""
+def _stand(modes: Modes = None, model: Model = None, discharge_s: Discharge = None) -> "StandOptions":
     from rtkf._jobs.choosing import StandOptions
     from rtkf._model import read_model
     from rtkf._stand import Stand
 
     check_one_stand(modes, model)
-    if scale is not None and not 0 < abs(scale) < math.inf:
-        raise InputError(f"--scale must be a finite number other than 0, not {scale:g}.")
     stand = Stand(tuple(map(parse_mode, modes))) if modes else None
-    return StandOptions(stand, read_model(model) if model else None, tuple(discharge_s or ()), scale)
+    return StandOptions(stand, read_model(model) if model else None, tuple(discharge_s or ()))
+
+
+Reading = Annotated["ReadOptions", _reading]
+GivenStand = Annotated["StandOptions", _stand]
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as typer is to see it, with each group of options spelt out.
+
+    A parameter of the type `Annotated[Result, gather]` is a group. The parameters of `gather` are its
+    options, less any whose name the command uses itself, and the command gets what `gather` makes of them.
+    """
+    own = inspect.signature(command).parameters
+    groups: dict[str, tuple[Callable[..., object], list[str]]] = {}
+    shown = []
+    for name, parameter in own.items():
+        if callable(gather := getattr(parameter.annotation, "__metadata__", [None])[0]):
+            members = [one for one in inspect.signature(gather).parameters.values() if one.name not in own]
+            groups[name] = gather, [one.name for one in members]
+            shown += members
+        else:
+            shown.append(parameter)
+
+    def spelt_out(**values: object) -> None:
+        for name, (gather, keys) in groups.items():
+            values[name] = gather(**{key: values.pop(key) for key in keys})
+        command(**values)
+
+    vars(spelt_out)["__signature__"] = inspect.Signature(
+        [one.replace(kind=one.KEYWORD_ONLY) for one in shown]
+    )
+    spelt_out.__annotations__ = {one.name: one.annotation for one in shown}
+    spelt_out.__doc__ = command.__doc__
+    return spelt_out
 
 
 def check_one_stand(modes: list[str] | None, model: Path | None) -> None:

@@ -24,6 +24,7 @@ def _header(text: str, **more: Any) -> Any:
 
 
 def command(
+    *,
     file: options.File,
     tunnel: Annotated[
         bool, Option("--tunnel", help="A wind-tunnel run: peak and steady load of each channel.")
@@ -64,15 +65,8 @@ def command(
     delays: Annotated[str | None, _header("Such as 6-10-14, or P for plugged.", metavar="LIST")] = None,
     loaded_kg: Annotated[float | None, _header("The motor with its propellant.", metavar="KG")] = None,
     maker: Annotated[str | None, _header("Who made the motor.", metavar="NAME")] = None,
-    modes: options.Modes = None,
-    model: options.Model = None,
-    discharge_s: options.Discharge = None,
-    columns: options.Columns = None,
-    time_column: options.TimeColumn = None,
-    time_unit: options.TimeUnit = None,
-    rate_hz: options.Rate = None,
-    unit: options.Unit = None,
-    skip_rows: options.SkipRows = None,
+    stand: options.GivenStand,
+    reading: options.Reading,
     as_json: options.Json = False,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -99,13 +93,11 @@ def command(
         plot,
         eng,
         eng_points,
-        bool(columns),
+        bool(reading.columns),
     )
-    asked.check(overwrite, [file, *([model] if model else [])])
-    stand = options.stand_options(modes, model, discharge_s)
-    wishes = options.read_options(columns, time_column, time_unit, rate_hz, unit, skip_rows)
+    asked.check(overwrite, [file, *([Path(stand.model.origin)] if stand.model else [])])
     with terminal.progress(f"Reading {file.name}") as progress:
-        record = read(file, wishes, progress, pressures=not tunnel)
+        record = read(file, reading, progress, pressures=not tunnel)
     with compiling.announced(), terminal.progress("Reporting") as progress:
         report = make_report(record, asked, stand, progress)
     _print(report, as_json)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from rtkf._cli import live_run, options
+from rtkf._cli import live_run
 
 
 def command(
@@ -13,14 +13,7 @@ def command(
         Path,
         Argument(metavar="SETUP", help="A set-up file, or the name of a shipped one, such as test-stand."),
     ],
-    duration: live_run.Duration = None,
-    out: live_run.Out = None,
-    no_plot: live_run.NoPlot = False,
-    fast: live_run.Fast = False,
-    overwrite: options.Overwrite = False,
-    json: options.Json = False,
+    asked: live_run.Asked,
 ) -> None:
     """Acquire, filter, show and record. Ctrl-C ends the run and closes the file."""
-    live_run.run_and_tell(
-        setup, duration_s=duration, out=out, plot=not no_plot, fast=fast, overwrite=overwrite, json=json
-    )
+    live_run.run_and_tell(setup, asked)
