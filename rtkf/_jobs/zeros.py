@@ -102,7 +102,8 @@ def _was_held(zero: Zero, rest: float, survey: Survey) -> bool:
     """Whether the load that this zero took off had been there for as long as a weight is."""
     first = zero.start - round(_HELD_S * survey.start.rate_hz)
     before = survey.outline[max(first, 0) // survey.stride : max(zero.start, 0) // survey.stride]
-    return first >= 0 and len(before) > 0 and np.mean(abs(before - zero.level) < abs(before - rest)) > 0.95
+    loaded = int(np.count_nonzero(abs(before - zero.level) < abs(before - rest)))
+    return first >= 0 and loaded > 0.95 * len(before)
 
 
 def _is_wrong(zero: Zero, rest: float, after: Floats, signal: Signal, remarks: Remarks) -> bool:
