@@ -74,27 +74,12 @@ def command(
     from rtkf._cli import compiling
     from rtkf._files.read import read
     from rtkf._files.record import Motor
-    from rtkf._jobs.report_options import ReportOptions
     from rtkf._jobs.reporting import make_report
+    from rtkf._report.report_options import ReportOptions
 
     motor = Motor(motor_name or "", diameter_mm, length_mm, delays, propellant_kg, loaded_kg, maker)
     window_s = options.parse_window(window)
-    asked = ReportOptions(
-        tunnel,
-        window_s,
-        baseline,
-        vertical,
-        scale,
-        motor,
-        event,
-        pressure,
-        throat_mm,
-        ambient_kpa,
-        plot,
-        eng,
-        eng_points,
-        bool(reading.columns),
-    )
+    asked = ReportOptions.among(locals(), motor=motor, window_s=window_s, picked=bool(reading.columns))
     asked.check(overwrite, [file, *([Path(stand.model.origin)] if stand.model else [])])
     with terminal.progress(f"Reading {file.name}") as progress:
         record = read(file, reading, progress, pressures=not tunnel)

@@ -14,14 +14,13 @@ from rtkf._jobs import report_signals
 from rtkf._jobs.choosing import Method, StandOptions
 from rtkf._jobs.loading import read_options
 from rtkf._jobs.report_estimates import estimated, ringing_in_estimate, ringing_in_reading
-from rtkf._jobs.report_options import ReportOptions
 from rtkf._report.about import About
-from rtkf._report.chamber import ChamberOptions
 from rtkf._report.content import Report
 from rtkf._report.curves import prepare
 from rtkf._report.eng import format_eng
-from rtkf._report.firing_report import Firing, FiringOptions
+from rtkf._report.firing_report import Firing
 from rtkf._report.page import write_page
+from rtkf._report.report_options import ReportOptions
 from rtkf._report.tunnel_report import tunnel_report
 from rtkf._types import Progress
 from rtkf._units import pascals_per, spelling
@@ -64,23 +63,8 @@ def report(
     """
     keys = [key for key in vars(Motor("")) if key in more]
     motor = Motor(more.pop("motor_name", ""), **{key: more.pop(key) for key in keys})
-    reading, (page, motor_file) = read_options(**more), (own and Path(own) for own in (plot, eng))
-    options = ReportOptions(
-        tunnel,
-        window_s,
-        baseline,
-        vertical,
-        scale,
-        motor,
-        event,
-        pressure,
-        throat_mm,
-        ambient_kpa,
-        page or None,
-        motor_file or None,
-        eng_points,
-        bool(reading.columns),
-    )
+    reading = read_options(**more)
+    options = ReportOptions.among(locals(), motor=motor, picked=bool(reading.columns))
     options.check(overwrite, [Path(own) for own in (source, model) if isinstance(own, str | Path)])
     stand = StandOptions()
     if isinstance(source, str | Path):
@@ -149,27 +133,17 @@ def make_report(record: Record, options: ReportOptions, stand: StandOptions, pro
 def _firing_report(
     record: Record, options: ReportOptions, sources: dict[str, str], more: list[Doubt]
 ) -> Report:
-    given = {key: value for key, value in vars(options.motor).items() if value}
-    motor = replace(record.motor or options.motor, **given)
     signal, newtons = report_signals.scaled(record.signals[0], options.scale)
     channel = prepare(record, signal, sources.get(signal.name))
-    chamber = None
-    if record.pressures:
-        chamber = ChamberOptions(prepare(record, record.pressures[0]), options.throat_mm, options.ambient_kpa)
-    elif options.throat_mm:
-        raise InputError(
-            f"--throat-mm needs the chamber pressure in {record.path}: a column with its unit, as in "
-            "`chamber (psi)`. Of several, name one with --pressure."
-        )
-    whole = record.motor is not None
-    known = FiringOptions(motor, options.vertical, options.baseline, newtons, whole, options.event, chamber)
-    firing = Firing(record.path, channel, known)
+    firing = Firing(record, channel, replace(options, scale=newtons))
     more += ringing_in_reading(firing.plot())
     made = firing.report(more)
     if not options.eng:
         return made
     origin = f"{record.path.name}: {channel.source}"
-    text, own = format_eng(firing.thrust_n(), record.rate_hz, motor, options.eng_points, origin, made.doubts)
+    text, own = format_eng(
+        firing.thrust_n(), record.rate_hz, firing.motor, options.eng_points, origin, made.doubts
+    )
     with replacing(options.eng) as temporary:
         temporary.write_text(text, encoding="ascii")
     return replace(made, doubts=(*made.doubts, *own))

@@ -6,11 +6,10 @@ characteristic velocity is c* = A ∫p dt / m and the thrust coefficient is C_F 
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from rtkf import _quiet
 from rtkf._doubt import Doubt
-from rtkf._files.record import Motor
 from rtkf._numbers import quantity
 from rtkf._report.burn_extent import BURN_LEVEL, Burn
 from rtkf._report.content import cell
@@ -18,6 +17,7 @@ from rtkf._report.curves import Curves
 from rtkf._report.firing import BurnFigures
 from rtkf._report.geometry import area
 from rtkf._report.marks import Basis, marked
+from rtkf._report.report_options import ReportOptions
 from rtkf._types import Floats
 from rtkf._units import pascals_per
 
@@ -33,15 +33,6 @@ _UNUSED = ("model", "estimate", "zero")  # the pressure is taken from its readin
 CHAMBER_KEYS = tuple(_BASES)
 
 
-@dataclass(frozen=True)
-class ChamberOptions:
-    """The pressure's channel, and what the user knows beside it."""
-
-    channel: Curves
-    throat_mm: float | None = None
-    ambient_kpa: float | None = None
-
-
 class Chamber:
     """Pressures are gauge pressures in the channel's unit, unless their names end in `_pa`.
 
@@ -51,9 +42,9 @@ class Chamber:
     """
 
     def __init__(
-        self, options: ChamberOptions, burn: Burn, figures: BurnFigures, newtons: float | None, motor: Motor
+        self, channel: Curves, burn: Burn, figures: BurnFigures, newtons: float | None, options: ReportOptions
     ) -> None:
-        self.channel = channel = options.channel
+        self.channel, propellant_kg = channel, options.motor.propellant_kg
         self._pascals = pascals = pascals_per(channel.unit) or math.nan
         self._find_zero(burn, options.ambient_kpa)
         gauge, first_s = self.gauge(burn.samples), channel.time_s(burn.samples.start)
@@ -63,7 +54,7 @@ class Chamber:
         absolute_pa = gauge * pascals + self._ambient_pa * (gauge > BURN_LEVEL * self._peak)
         throat_m2 = math.pi / 4 * ((options.throat_mm or 0) / 1e3) ** 2
         self._flow = flow = max(throat_m2 * area(absolute_pa, 0, len(gauge) - 1) / channel.rate_hz, 0)
-        c_star = flow / motor.propellant_kg if flow and motor.propellant_kg else None
+        c_star = flow / propellant_kg if flow and propellant_kg else None
         coefficient = newtons * figures.total_impulse / flow if flow and newtons else None
         found = self._peak * pascals, self._mean * pascals, c_star, coefficient
         self.values = dict(zip(CHAMBER_KEYS, found, strict=True))

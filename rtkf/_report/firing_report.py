@@ -2,22 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 
 from rtkf._doubt import Doubt, distinct
 from rtkf._errors import InputError
-from rtkf._files.record import Motor
+from rtkf._files.record import Record
 from rtkf._numbers import quantity
 from rtkf._report import firing
 from rtkf._report.burn_doubts import burn_doubts
 from rtkf._report.burn_extent import Burn, Core, find_cores, frame
-from rtkf._report.chamber import CHAMBER_KEYS, Chamber, ChamberOptions
+from rtkf._report.chamber import CHAMBER_KEYS, Chamber
 from rtkf._report.content import FigureTable, Plot, Report, cell, channel_json, with_margins
-from rtkf._report.curves import Curves, count_within
+from rtkf._report.curves import Curves, count_within, prepare
 from rtkf._report.marks import MARK, Basis, marked
 from rtkf._report.plausibility import implausible, propellant_doubt
+from rtkf._report.report_options import ReportOptions
 from rtkf._smooth.uncertainty import impulse_uncertainty, peak_uncertainty
 from rtkf._types import Floats
 from rtkf._units import STANDARD_GRAVITY, newtons_per
@@ -44,27 +44,6 @@ _BASES: dict[str, set[Basis]] = {
 }
 
 
-@dataclass(frozen=True)
-class FiringOptions:
-    """What the user knows of the firing.
-
-    Attributes:
-        vertical: The cell also weighs the motor, which gets lighter as it burns.
-        baseline: What no thrust reads as, in the file's unit. None takes it from the lead-in.
-        scale: Newtons for each unit of a signal that is not a force.
-        whole: The curve is a motor file's, which is all burn and already zeroed.
-        event: Which of the record's events is the burn, from 1. None takes the likeliest.
-    """
-
-    motor: Motor = Motor("")
-    vertical: bool = False
-    baseline: float | None = None
-    scale: float | None = None
-    whole: bool = False
-    event: int | None = None
-    chamber: ChamberOptions | None = None
-
-
 def _has_area(burn: Burn) -> bool:
     return len(burn.thrust) > 1 and bool(burn.thrust.max() > 0)
 
@@ -73,13 +52,22 @@ class Firing:
     """The burn of one channel, measured on the reading and on the estimate.
 
     Attributes:
+        motor: What the user says of it, and otherwise what its file does.
         newtons: For each unit of the channel, or None if it is not a force.
         burn: That of the estimate if there is one, else that of the reading.
         figures: Likewise, in the channel's unit.
     """
 
-    def __init__(self, path: Path, channel: Curves, options: FiringOptions) -> None:
-        self.path, self.channel, self.options = path, channel, options
+    def __init__(self, record: Record, channel: Curves, options: ReportOptions) -> None:
+        if options.throat_mm and not record.pressures:
+            raise InputError(
+                f"--throat-mm needs the chamber pressure in {record.path}: a column with its unit, as in "
+                "`chamber (psi)`. Of several, name one with --pressure."
+            )
+        self.path, self.channel, self.options = record.path, channel, options
+        given = {key: value for key, value in vars(options.motor).items() if value}
+        self.motor = replace(record.motor or options.motor, **given)
+        self._whole = record.motor is not None  # a motor file's curve is all burn, and zeroed already
         self.newtons = options.scale or newtons_per(channel.unit)
         self._notes = [f"Figures are from {channel.source}."]
         self._doubts: list[Doubt] = []
@@ -105,8 +93,9 @@ class Firing:
                 f"The burn is made of {len(self._core.pulses)} pulses, which are taken together."
             )
         self._chamber = None
-        if options.chamber:
-            self._chamber = Chamber(options.chamber, self.burn, self.figures, self.newtons, options.motor)
+        if record.pressures:
+            pressure, known = prepare(record, record.pressures[0]), replace(options, motor=self.motor)
+            self._chamber = Chamber(pressure, self.burn, self.figures, self.newtons, known)
             self._notes += self._chamber.notes()
 
     def thrust_n(self) -> Floats:
@@ -133,7 +122,7 @@ class Firing:
         values, asked = self.channel.best, self.options.event
         everything = slice(0, len(values))
         whole = [Core(everything, 1, None, everything)], 0
-        cores, likeliest = whole if self.options.whole else find_cores(values, self.channel.rate_hz)
+        cores, likeliest = whole if self._whole else find_cores(values, self.channel.rate_hz)
         if not cores:
             raise self._no_burn()
         if asked is not None and not 1 <= asked <= len(cores):
@@ -174,7 +163,7 @@ class Firing:
 
     def _weight_shift(self) -> float:
         """How far the burnt propellant moves the zero: down if the nozzle points up, and up if down."""
-        measured, mass, unit = self.burn.residual, self.options.motor.propellant_kg, self.channel.unit
+        measured, mass, unit = self.burn.residual, self.motor.propellant_kg, self.channel.unit
         if mass and self.newtons:
             impulse_ns = self.newtons * self._measure(self.burn).total_impulse
             if doubt := propellant_doubt(impulse_ns, mass):
@@ -201,7 +190,7 @@ class Firing:
             for force in (figures.peak, figures.total_impulse, figures.average_thrust, figures.initial_thrust)
         )
         rated = impulse if self.newtons and impulse and impulse > 0 else None
-        mass = self.options.motor.propellant_kg
+        mass = self.motor.propellant_kg
         return {
             "peak_n": peak,
             "total_impulse_ns": impulse,
@@ -230,8 +219,7 @@ class Firing:
             "total_impulse_ns": combined(impulse, figures.total_impulse),
         }
         return {
-            key: value if math.isfinite(value) and not self.options.whole else None
-            for key, value in found.items()
+            key: value if math.isfinite(value) and not self._whole else None for key, value in found.items()
         }
 
     def doubts(self, more: Sequence[Doubt] = ()) -> tuple[Doubt, ...]:
@@ -243,7 +231,7 @@ class Firing:
             *channel.signal.fault_doubts(self.burn.samples, "the burn"),
             *more,
         ]
-        if not self.options.whole:
+        if not self._whole:
             doubts += burn_doubts(
                 channel, self._core, self.burn, self._of_reading, self.figures, self.options.vertical
             )
@@ -272,7 +260,7 @@ class Firing:
         doubts, spreads = self.doubts(more), self._uncertainties()
         chamber = self._chamber
         pressures = chamber.values if chamber else dict.fromkeys(CHAMBER_KEYS)
-        doubts += tuple(implausible(self.options.motor, {**best, **pressures}))
+        doubts += tuple(implausible(self.motor, {**best, **pressures}))
         marks = marked(doubts, _BASES) | (chamber.marks(doubts) if chamber else {})
         peak, impulse = (
             newtons * spread if newtons and spread is not None else None for spread in spreads.values()

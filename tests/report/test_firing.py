@@ -15,7 +15,8 @@ from rtkf import InputError
 from rtkf._files.record import Motor, Record
 from rtkf._report.curves import prepare
 from rtkf._report.firing import designation, motor_class
-from rtkf._report.firing_report import Firing, FiringOptions
+from rtkf._report.firing_report import Firing
+from rtkf._report.report_options import ReportOptions
 from rtkf._report.tunnel_report import tunnel_report
 from rtkf._signal import Signal
 from tests.report.curves import RATE_HZ, noise, rung, spike, times, trapezoid
@@ -32,8 +33,9 @@ def channel(values, estimate=None, rate_hz=RATE_HZ):
 
 
 def report(values, estimate=None, rate_hz=RATE_HZ, propellant_kg=None, **options):
-    options = FiringOptions(Motor("", propellant_kg=propellant_kg), **options)
-    return Firing(Path("a.csv"), channel(values, estimate, rate_hz), options).report().as_json()
+    options = ReportOptions(motor=Motor("", propellant_kg=propellant_kg), **options)
+    curves = channel(values, estimate, rate_hz)
+    return Firing(Record(Path("a.csv"), (curves.signal,)), curves, options).report().as_json()
 
 
 def warnings(result):

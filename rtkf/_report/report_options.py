@@ -1,9 +1,10 @@
 """What the user may ask of a report, and what is refused before any work is done."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any, Self
 
 from rtkf._atomic import check_target
 from rtkf._errors import InputError
@@ -13,7 +14,15 @@ from rtkf._files.record import Motor
 
 @dataclass(frozen=True)
 class ReportOptions:
-    """The options of `rtkf report`. `picked` says that the user chose the signals."""
+    """The options of `rtkf report`.
+
+    Attributes:
+        baseline: What no force reads as, in the file's unit. None takes it from the lead-in.
+        vertical: The cell also weighs the motor, which gets lighter as it burns.
+        scale: Newtons for each unit of the signal.
+        event: Which of the record's events is the burn, from 1. None takes the likeliest.
+        picked: The user chose the signals.
+    """
 
     tunnel: bool = False
     window_s: tuple[float, float] | None = None
@@ -29,6 +38,13 @@ class ReportOptions:
     eng: Path | None = None
     eng_points: int = 32
     picked: bool = False
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any], **more: Any) -> Self:
+        """The options among a function's arguments, which have the same names."""
+        given = {own.name: arguments[own.name] for own in fields(cls) if own.name in arguments}
+        paths = {key: Path(given[key]) if given[key] else None for key in ("plot", "eng")}
+        return cls(**given | paths | more)
 
     def check(self, overwrite: bool, inputs: Sequence[Path]) -> None:
         """Refuse what does not go together or cannot be written."""
