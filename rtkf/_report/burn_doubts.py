@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from rtkf._doubt import Doubt
 from rtkf._numbers import quantity
 from rtkf._report.burn_extent import BURN_LEVEL, Burn, Core
 from rtkf._report.curves import Curves
@@ -14,15 +13,12 @@ _FEWEST_SAMPLES = 20
 
 def burn_doubts(
     channel: Curves, core: Core, burn: Burn, of_reading: Burn, figures: BurnFigures, vertical: bool
-) -> list[Doubt]:
-    """`vertical` says that the propellant's weight has been allowed for."""
-    doubts = [
-        *_start(channel, core, burn, of_reading, figures),
-        *_end(channel, burn, figures, vertical),
-        *_resolution(channel, burn, figures),
-        *_pause(channel, core),
-    ]
-    return [Doubt(code, message, channel.name) for code, message in doubts]
+) -> Iterator[tuple[str, str]]:
+    """The code and the message of each. `vertical` says that the propellant's weight has been allowed for."""
+    yield from _start(channel, core, burn, of_reading, figures)
+    yield from _end(channel, burn, figures, vertical)
+    yield from _resolution(channel, burn, figures)
+    yield from _pause(channel, core)
 
 
 def _pause(channel: Curves, core: Core) -> Iterator[tuple[str, str]]:
@@ -50,13 +46,11 @@ def _start(
         and core.rest is not None
         and abs(burn.zero - core.rest) > _TOLERATED * figures.average_thrust
     ):
-        yield (
-            "report.zero_moved",
-            (
-                f"The zero moved by {quantity(burn.zero - core.rest, channel.unit)} between the start of the "
-                "record and the burn. If that was thrust, give the true zero with --baseline."
-            ),
+        message = (
+            f"The zero moved by {quantity(burn.zero - core.rest, channel.unit)} between the start of the "
+            "record and the burn. If that was thrust, give the true zero with --baseline."
         )
+        yield "report.zero_moved", message
 
 
 def _end(channel: Curves, burn: Burn, figures: BurnFigures, vertical: bool) -> Iterator[tuple[str, str]]:
@@ -69,14 +63,12 @@ def _end(channel: Curves, burn: Burn, figures: BurnFigures, vertical: bool) -> I
             if burn.residual < 0
             else "If the motor was still burning, the record was cut short."
         )
-        yield (
-            "report.residual",
-            (
-                f"After the burn the thrust reads {quantity(burn.residual, channel.unit)}, not zero. That is "
-                f"{100 * abs(burn.residual) / figures.average_thrust:.0f} % of the average, so the impulse "
-                f"is in doubt. {' '.join(causes)}"
-            ),
+        message = (
+            f"After the burn the thrust reads {quantity(burn.residual, channel.unit)}, not zero. That is "
+            f"{100 * abs(burn.residual) / figures.average_thrust:.0f} % of the average, so the impulse "
+            f"is in doubt. {' '.join(causes)}"
         )
+        yield "report.residual", message
 
 
 def _resolution(channel: Curves, burn: Burn, figures: BurnFigures) -> Iterator[tuple[str, str]]:
@@ -88,18 +80,14 @@ def _resolution(channel: Curves, burn: Burn, figures: BurnFigures) -> Iterator[t
             f"The burn spans only {samples:.0f} samples, so its figures are rough. Record at a higher rate.",
         )
     elif neighbours.max() < figures.peak / 1.5:
-        yield (
-            "report.single_sample",
-            (
-                f"The peak, at {figures.peak_time_s:.6g} s, is a single sample. If it is a glitch, the burn "
-                "time and average thrust are wrong too."
-            ),
+        message = (
+            f"The peak, at {figures.peak_time_s:.6g} s, is a single sample. If it is a glitch, the burn "
+            "time and average thrust are wrong too."
         )
+        yield "report.single_sample", message
     if burn.lead_in and 3 * burn.lead_in.noise_sd > BURN_LEVEL * figures.peak:
-        yield (
-            "report.noisy",
-            (
-                f"The noise is {100 * burn.lead_in.noise_sd / figures.peak:.0f} % of the peak. "
-                "It raises the peak, and blurs the 5 % level that sets the burn time."
-            ),
+        message = (
+            f"The noise is {100 * burn.lead_in.noise_sd / figures.peak:.0f} % of the peak. "
+            "It raises the peak, and blurs the 5 % level that sets the burn time."
         )
+        yield "report.noisy", message

@@ -22,26 +22,17 @@ from rtkf._smooth.uncertainty import impulse_uncertainty, peak_uncertainty
 from rtkf._types import Floats
 from rtkf._units import STANDARD_GRAVITY, newtons_per
 
-_ROWS = (  # title, JSON key, unit
-    ("Peak thrust", "peak_n", "N"),
-    ("Total impulse", "total_impulse_ns", "N s"),
-    ("Burn time", "burn_time_s", "s"),
-    ("Average thrust", "average_thrust_n", "N"),
-    ("Initial thrust", "initial_thrust_n", "N"),
-    ("Specific impulse", "specific_impulse_s", "s"),
-    ("Class", "motor_class", ""),
-    ("Designation", "designation", ""),
-)
-_BASES: dict[str, set[Basis]] = {
-    "peak_n": {"peak"},
-    "total_impulse_ns": {"area"},
-    "burn_time_s": {"time"},
-    "average_thrust_n": {"area"},
-    "initial_thrust_n": {"level"},
-    "specific_impulse_s": {"area", "mass"},
-    "motor_class": {"area"},
-    "designation": {"area"},
+_ROWS: dict[str, tuple[str, str, set[Basis]]] = {  # by JSON key: the title, the unit, and what it rests on
+    "peak_n": ("Peak thrust", "N", {"peak"}),
+    "total_impulse_ns": ("Total impulse", "N s", {"area"}),
+    "burn_time_s": ("Burn time", "s", {"time"}),
+    "average_thrust_n": ("Average thrust", "N", {"area"}),
+    "initial_thrust_n": ("Initial thrust", "N", {"level"}),
+    "specific_impulse_s": ("Specific impulse", "s", {"area", "mass"}),
+    "motor_class": ("Class", "", {"area"}),
+    "designation": ("Designation", "", {"area"}),
 }
+_BASES = {key: bases for key, (_, _, bases) in _ROWS.items()}
 
 
 def _has_area(burn: Burn) -> bool:
@@ -231,8 +222,9 @@ class Firing:
             *channel.signal.fault_doubts(self.burn.samples, "the burn"),
             *more,
         ]
+        own: list[tuple[str, str]] = []
         if not self._whole:
-            doubts += burn_doubts(
+            own += burn_doubts(
                 channel, self._core, self.burn, self._of_reading, self.figures, self.options.vertical
             )
         if len(self._cores) > 1 and self.options.event is None:
@@ -243,16 +235,10 @@ class Firing:
                 f"Event {self._place + 1}, at {channel.span(self._core.samples)}, is taken as the burn. "
                 "Choose with --event N."
             )
-            doubts.append(Doubt("report.other_event", message, channel.name))
+            own.append(("report.other_event", message))
         if not self.newtons and not any(doubt.code == "calibration.no_scale" for doubt in doubts):
-            doubts.append(
-                Doubt(
-                    "report.no_unit",
-                    f"There are no newtons and no class: {self._unit_advice()}",
-                    channel.name,
-                )
-            )
-        return distinct(doubts)
+            own.append(("report.no_unit", f"There are no newtons and no class: {self._unit_advice()}"))
+        return distinct([*doubts, *(Doubt(code, message, channel.name) for code, message in own)])
 
     def report(self, more: Sequence[Doubt] = ()) -> Report:
         """`more` are further doubts about the channel."""
@@ -306,7 +292,7 @@ class Firing:
         burns = {"Reading": self._of_reading} | ({} if channel.estimate is None else {"Estimate": self.burn})
         *others, best = (self._values(self._measure(burn), scale) for burn in burns.values())
         rows = []
-        for title, key, unit in _ROWS:
+        for key, (title, unit, _) in _ROWS.items():
             if best[key] is not None:
                 unit, spread = unit.replace("N", self._unit), scale * (spreads.get(key) or 0)
                 cells = (cell(other[key], unit) for other in others)

@@ -124,22 +124,18 @@ class _Run:
             advice = (
                 " If the balance rings, run `rtkf filter` first." if self.channel.estimate is None else ""
             )
-            yield (
-                "report.unsteady",
-                (
-                    f"The load is not steady: it varies by {quantity(best.steady_sd, self.channel.unit)} "
-                    f"(standard deviation), so the peak and the ratio are in doubt.{advice}"
-                ),
+            message = (
+                f"The load is not steady: it varies by {quantity(best.steady_sd, self.channel.unit)} "
+                f"(standard deviation), so the peak and the ratio are in doubt.{advice}"
             )
+            yield "report.unsteady", message
         elif best.ratio is not None and abs(self._trend()) > _UNSETTLED * abs(best.steady):
-            yield (
-                "report.not_settled",
-                (
-                    f"The load has not settled: it still moves by "
-                    f"{quantity(self._trend(), self.channel.unit)}. "
-                    "Record for longer, or choose the stretch with --window A:B."
-                ),
+            message = (
+                f"The load has not settled: it still moves by "
+                f"{quantity(self._trend(), self.channel.unit)}. "
+                "Record for longer, or choose the stretch with --window A:B."
             )
+            yield "report.not_settled", message
 
     def _trend(self) -> float:
         steady = self.channel.best[self.loading.steady]
