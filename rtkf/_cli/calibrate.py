@@ -107,48 +107,43 @@ def command(
 
 
 def _print(result: "StaticCalibration") -> None:
-    from rich.table import Column, Table
-
-    several, weighings = len(result.lines) > 1, result.weighings
-    heads = [f"{name} error\n({unit})" for name, unit in result.units.items()]
-    if not several:
-        (unit,), (raw_unit,) = result.units.values(), weighings.raw_units
-        heads = [f"In {unit}", f"Raw ({raw_unit})" if raw_unit else "Raw", f"Error ({unit})"]
-    points = Table("Load", *(Column(head, justify="right") for head in heads), box=None, pad_edge=False)
+    weighings, points = result.weighings, []
+    decimals = [len(quantity(span, digits=5).partition(".")[2]) for span in abs(result.loads).max(axis=0)]
     for k, (load, level) in enumerate(zip(weighings.loads, weighings.levels, strict=True)):
-        values = (
-            [] if several else [quantity(result.loads[k, 0], digits=5), quantity(level.mean[0], digits=6)]
-        )
-        errors = (
-            f"{line.errors[k]:+z.{len(quantity(span, digits=5).partition('.')[2])}f}"
-            for line, span in zip(result.lines.values(), abs(result.loads).max(axis=0), strict=True)
-        )
-        points.add_row(load.text, *values, *errors)
-    terminal.out.print(points)
+        cells = [
+            f"{line.errors[k]:+z.{own}f}" for line, own in zip(result.lines.values(), decimals, strict=True)
+        ]
+        heads = [f"{name} error\n({unit})" for name, unit in result.units.items()]
+        if len(result.lines) == 1:
+            (unit,), (raw_unit,) = result.units.values(), weighings.raw_units
+            heads = [f"In {unit}", f"Raw ({raw_unit})" if raw_unit else "Raw", f"Error ({unit})"]
+            cells = [quantity(result.loads[k, 0], digits=5), quantity(level.mean[0], digits=6), *cells]
+        points.append({"Load": load.text, **dict(zip(heads, cells, strict=True))})
+    terminal.print_rows(points, ["Load"])
     for (name, line), raw_unit in zip(result.lines.items(), weighings.raw_units, strict=True):
         keys, unit, raw_unit = result.keys[name], result.units[name], raw_unit or "count"
         old = result.plan.tables.get(name)
         was = f"; it was {old.scale / old.gain:.7g}" if old and "scale" in old.model_fields_set else ""
-        budget = ", ".join(f"{part.name} {_percent(part.sd)}" for part in line.budget)
-        facts = Table.grid(Column(style="bold"), Column(overflow="fold"), padding=(0, 2))
-        facts.add_row("Channel", name)
-        facts.add_row("Slope", f"{1 / line.scale:.6g} {raw_unit} per {unit}")
-        facts.add_row("Scale", f"{keys['scale']} {unit} per {raw_unit}{was}")
-        facts.add_row("Offset", f"{keys['offset']} {unit}")
-        facts.add_row("Non-linearity", _percent(line.non_linearity, " of the range"))
-        facts.add_row("Hysteresis", _percent(line.hysteresis, " of the range"))
-        facts.add_row(
-            "Uncertainty", f"{_percent(line.uncertainty)}, for 95 % (k = {line.coverage_factor:.2f})"
-        )
-        facts.add_row("Its parts (1σ)", budget)
-        terminal.out.print("", facts)
+        facts = {
+            "Channel": name,
+            "Slope": f"{1 / line.scale:.6g} {raw_unit} per {unit}",
+            "Scale": f"{keys['scale']} {unit} per {raw_unit}{was}",
+            "Offset": f"{keys['offset']} {unit}",
+            "Non-linearity": _percent(line.non_linearity, " of the range"),
+            "Hysteresis": _percent(line.hysteresis, " of the range"),
+            "Uncertainty": f"{_percent(line.uncertainty)}, for 95 % (k = {line.coverage_factor:.2f})",
+            "Its parts (1σ)": ", ".join(f"{part.name} {_percent(part.sd)}" for part in line.budget),
+        }
+        terminal.out.print()
+        terminal.print_facts(facts)
     if result.crosstalk:
-        matrix = Table(
-            "Cross-talk", *(Column(name, justify="right") for name in result.lines), box=None, pad_edge=False
-        )
-        for name, row in zip(result.lines, result.crosstalk, strict=True):
-            matrix.add_row(name, *(f"{entry:z.5f}" for entry in row))
-        terminal.out.print("", matrix)
+        rows = [
+            {"Cross-talk": name}
+            | {other: f"{entry:z.5f}" for other, entry in zip(result.lines, row, strict=True)}
+            for name, row in zip(result.lines, result.crosstalk, strict=True)
+        ]
+        terminal.out.print()
+        terminal.print_rows(rows, ["Cross-talk"])
 
 
 def _percent(fraction: float | None, of: str = "") -> str:

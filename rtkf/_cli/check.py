@@ -45,41 +45,23 @@ def command(
 
 
 def _print(found: "Check") -> None:
-    from rich.table import Column, Table
-
     rates = {
         "measured": found.measured_rate_hz,
         "reported": found.rate_hz,
         "in the set-up": found.setup_rate_hz,
     }
-    facts = Table.grid(Column(style="bold"), Column(overflow="fold"), padding=(0, 2))
-    facts.add_row("Source", found.source)
-    facts.add_row("Rate", ", ".join(f"{hz:.6g} S/s {kind}" for kind, hz in rates.items() if hz))
-    facts.add_row("Samples", f"{found.samples}, {found.lost_samples} lost, {found.bad_lines} bad lines")
     delay_ms = found.converter_delay_ms
-    facts.add_row("Converter", f"{delay_ms:.3g} ms of delay" if delay_ms else "no delay reported")
-    terminal.out.print(facts)
+    facts = {
+        "Source": found.source,
+        "Rate": ", ".join(f"{hz:.6g} S/s {kind}" for kind, hz in rates.items() if hz),
+        "Samples": f"{found.samples}, {found.lost_samples} lost, {found.bad_lines} bad lines",
+        "Converter": f"{delay_ms:.3g} ms of delay" if delay_ms else "no delay reported",
+    }
+    terminal.print_facts(facts)
     if not found.samples:
         return
-
-    titles = (
-        "Offset",
-        "Noise\n(sd)",
-        "Estimate\nnoise",
-        "Min",
-        "Max",
-        "Clipped",
-        "Filter\ndelay",
-        "Total\ndelay",
-    )
-    columns = (Column(title, justify="right", overflow="fold") for title in titles)
-    table = Table(
-        Column("Channel", overflow="fold"), *columns, box=None, pad_edge=False, collapse_padding=True
-    )
-    for channel in found.channels:
-        table.add_row(*_cells(channel))
     terminal.out.print()
-    terminal.out.print(table)
+    terminal.print_rows(list(map(_cells, found.channels)), ["Channel"], collapse_padding=True)
     terminal.out.print()
     for modes, sharing in groupby(found.channels, lambda channel: ", ".join(map(str, channel.modes))):
         names = ", ".join(channel.name for channel in sharing)
@@ -92,15 +74,15 @@ def _print(found: "Check") -> None:
         terminal.out.print("Nothing to correct.")
 
 
-def _cells(channel: "ChannelCheck") -> list[str]:
-    return [
-        f"{channel.name} ({channel.unit})" if channel.unit else channel.name,
-        quantity(channel.offset),
-        quantity(channel.noise_sd, digits=3),
-        quantity(channel.estimate_noise_sd, digits=3),
-        quantity(channel.min),
-        quantity(channel.max),
-        str(channel.clipped_samples),
-        quantity(channel.filter_delay_ms, "ms", 3),
-        quantity(channel.delay_ms, "ms", 3),
-    ]
+def _cells(channel: "ChannelCheck") -> dict[str, str]:
+    return {
+        "Channel": f"{channel.name} ({channel.unit})" if channel.unit else channel.name,
+        "Offset": quantity(channel.offset),
+        "Noise\n(sd)": quantity(channel.noise_sd, digits=3),
+        "Estimate\nnoise": quantity(channel.estimate_noise_sd, digits=3),
+        "Min": quantity(channel.min),
+        "Max": quantity(channel.max),
+        "Clipped": str(channel.clipped_samples),
+        "Filter\ndelay": quantity(channel.filter_delay_ms, "ms", 3),
+        "Total\ndelay": quantity(channel.delay_ms, "ms", 3),
+    }

@@ -97,7 +97,7 @@ def command(
     else:
         _print(channels, method)
     terminal.remark(_notes(channels), doubts)
-    terminal.note(f"Wrote {out}.")
+    terminal.wrote(out)
 
 
 def _notes(channels: "list[Outcome]") -> list[str]:

@@ -92,6 +92,7 @@ def command(
 ) -> None:
     """Find the stand's modes in a firing, a tap or a step, and write them as a model."""
     from rtkf._cli import compiling
+    from rtkf._figures.drawing import check_targets
     from rtkf._jobs.identifying import identify_signal, reading_doubts, with_burnout, with_inherited_doubts
     from rtkf._model import Model
 
@@ -104,7 +105,9 @@ def command(
     if coupled and (after or _input_file(known_input)):
         raise InputError("with --coupled, --input names a column of every file, and --after has no use.")
     file, window_s = files[0], options.parse_window(window)
-    _check_targets(out, plot, overwrite, [*files, *filter(None, [after, _input_file(known_input)])])
+    if out and plot and out.resolve() == plot.resolve():
+        raise InputError(f"--out and --plot both name {out}. Give each its own file.")
+    check_targets(plot, out, overwrite, [*files, *filter(None, [after, _input_file(known_input)])])
     if coupled:
         from rtkf._cli import identify_coupled
 
@@ -140,20 +143,7 @@ def command(
 
         draw(plot, record, results)
     _print(file, record.rate_hz, models, results, doubts, as_json)
-    for path in filter(None, (out, plot)):
-        terminal.note(f"Wrote {path}.")
-
-
-def _check_targets(out: Path | None, plot: Path | None, overwrite: bool, inputs: list[Path]) -> None:
-    from rtkf._atomic import check_target
-    from rtkf._figures.drawing import check_figure_type
-
-    if plot is not None:
-        check_figure_type(plot)
-        if out is not None and out.resolve() == plot.resolve():
-            raise InputError(f"--out and --plot both name {out}. Give each its own file.")
-    for path in filter(None, (out, plot)):
-        check_target(path, overwrite, inputs)
+    terminal.wrote(out, plot)
 
 
 def _input_file(known_input: str | None) -> Path | None:

@@ -78,8 +78,7 @@ def identify(
     else:
         _print(model, found)
     terminal.remark((), doubts)
-    for path in filter(None, (out, plot)):
-        terminal.note(f"Wrote {path}.")
+    terminal.wrote(out, plot)
 
 
 def _parse_load(text: str) -> list[float]:

@@ -54,19 +54,15 @@ def _as_json(file: Path, summary: "FileSummary") -> dict[str, object]:
 
 
 def _print(file: Path, summary: "FileSummary") -> None:
-    from rich.table import Column, Table
-    from rich.text import Text
-
-    facts = Table.grid(Column(style="bold"), Column(overflow="fold"), padding=(0, 2))
-    for name, fact in _facts(file, summary).items():
-        facts.add_row(name, Text(fact))
-    channels = Table(box=None, pad_edge=False)
-    for title in ("Column", "Name", "Unit", "Least", "Greatest", "Missing"):
-        channels.add_column(title, justify="left" if title in ("Name", "Unit") else "right", overflow="fold")
-    for one in summary.channels:
-        cells = (one.column, one.name, one.unit or "?", f"{one.min:.6g}", f"{one.max:.6g}", one.missing)
-        channels.add_row(*(Text(str(cell)) for cell in cells))
-    terminal.out.print(facts, "", channels, "", sep="\n")
+    rows = [
+        {"Column": str(one.column), "Name": one.name, "Unit": one.unit or "?"}
+        | {"Least": f"{one.min:.6g}", "Greatest": f"{one.max:.6g}", "Missing": str(one.missing)}
+        for one in summary.channels
+    ]
+    terminal.print_facts(_facts(file, summary))
+    terminal.out.print()
+    terminal.print_rows(rows, ("Name", "Unit"))
+    terminal.out.print()
 
 
 def _facts(file: Path, summary: "FileSummary") -> dict[str, str]:

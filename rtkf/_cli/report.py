@@ -86,8 +86,7 @@ def command(
     with compiling.announced(), terminal.progress("Reporting") as progress:
         report = make_report(record, asked, stand, progress)
     _print(report, as_json)
-    for path in filter(None, (eng, plot)):
-        terminal.note(f"Wrote {path}.")
+    terminal.wrote(eng, plot)
 
 
 def _print(report: "Report", as_json: bool) -> None:

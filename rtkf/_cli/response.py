@@ -50,18 +50,15 @@ def command(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Show the live filter's delay, rise time, bandwidth and noise for a stand, at several tunings."""
-    from rtkf._atomic import check_target
     from rtkf._cli import compiling
-    from rtkf._figures.drawing import check_figure_type
+    from rtkf._figures.drawing import check_targets
     from rtkf._filter.performance import measure
 
     if method not in ("live", "paper"):
         raise InputError(f"--method {method} has no live response. Give live or paper.")
     if (responses_ms or lag_ms) if method == "paper" else (force_variances or noise_variance is not None):
         raise InputError("--response-ms and --lag-ms tune --method live; the variances tune --method paper.")
-    if plot:
-        check_figure_type(plot)
-        check_target(plot, overwrite, [model] if model else [])
+    check_targets(plot, None, overwrite, [model] if model else [])
     stand = _stand(modes, model, channel)
     if stand.balance:
         if method == "paper":
@@ -98,7 +95,7 @@ def command(
             draw_steps(plot, designs, stand.balance.components)
         else:
             draw_response(plot, designs)
-        terminal.note(f"Wrote {plot}.")
+        terminal.wrote(plot)
 
 
 def _stand(modes: list[str] | None, path: Path | None, channel: str | None) -> "ChannelModel":

@@ -5,10 +5,13 @@ Markup is off, so that a user's channel name is always printed as it stands.
 
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
 from rich.console import Console
+from rich.table import Column, Table
 from rich.text import Text
 
 from rtkf._doubt import Doubt, as_json
@@ -38,6 +41,31 @@ def remark(notes: Iterable[str], doubts: Iterable[Doubt | str] = ()) -> None:
 def fail(message: str) -> None:
     """Say why the command did not finish."""
     err.print(Text.assemble(("Error: ", "bold red"), message), soft_wrap=True)
+
+
+def wrote(*paths: Path | None) -> None:
+    """Name the files that were asked for, and have been written."""
+    for path in filter(None, paths):
+        note(f"Wrote {path}.")
+
+
+def print_facts(facts: Mapping[str, str]) -> None:
+    """Print each fact beside its label."""
+    grid = Table.grid(Column(style="bold"), Column(overflow="fold"), padding=(0, 2))
+    for label, fact in facts.items():
+        grid.add_row(label, fact)
+    out.print(grid)
+
+
+def print_rows(rows: Sequence[Mapping[str, str]], text_columns: Collection[str], **style: Any) -> None:
+    """Print rows, which each give their cells by heading. Numbers stand to the right."""
+    columns = (
+        Column(head, justify="left" if head in text_columns else "right", overflow="fold") for head in rows[0]
+    )
+    table = Table(*columns, box=None, pad_edge=False, **style)
+    for row in rows:
+        table.add_row(*row.values())
+    out.print(table)
 
 
 def print_json(result: Mapping[str, object], doubts: Iterable[Doubt] = ()) -> None:

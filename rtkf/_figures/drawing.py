@@ -1,6 +1,6 @@
 """The look that all of rtkf's figures share, and how they reach a file.
 
-    check_figure_type(path)  # before the work, so that a typo costs nothing
+    check_targets(path, None, overwrite, inputs)  # before the work, so that a typo costs nothing
     with drawing(path) as figure:
         figure.subplots().plot(*trace(values, rate_hz), color=ESTIMATE)
 
@@ -10,7 +10,7 @@ pyplot is never loaded, so no display is needed. matplotlib itself loads only in
 import re
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtkf._atomic import replacing
+from rtkf._atomic import check_target, replacing
 from rtkf._errors import InputError
 from rtkf._types import Floats
 
@@ -71,6 +71,14 @@ def check_figure_type(path: Path) -> None:
     """Refuse a name that does not say which kind of figure to write."""
     if path.suffix.lower() not in _TYPES:
         raise InputError(f"cannot tell the type of the figure {path}. End its name with .png, .pdf or .svg.")
+
+
+def check_targets(figure: Path | None, other: Path | None, overwrite: bool, inputs: Sequence[Path]) -> None:
+    """Refuse, before any work is done, whichever of a figure and another file cannot be written."""
+    if figure:
+        check_figure_type(figure)
+    for path in filter(None, (other, figure)):
+        check_target(path, overwrite, inputs)
 
 
 @contextmanager

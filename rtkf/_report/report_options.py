@@ -6,9 +6,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Self
 
-from rtkf._atomic import check_target
 from rtkf._errors import InputError
-from rtkf._figures.drawing import check_figure_type
+from rtkf._figures.drawing import check_targets
 from rtkf._files.record import Motor
 
 
@@ -43,7 +42,7 @@ class ReportOptions:
     def among(cls, arguments: Mapping[str, Any], **more: Any) -> Self:
         """The options among a function's arguments, which have the same names."""
         given = {own.name: arguments[own.name] for own in fields(cls) if own.name in arguments}
-        paths = {key: Path(given[key]) if given[key] else None for key in ("plot", "eng")}
+        paths: dict[str, Any] = {key: Path(given[key]) if given[key] else None for key in ("plot", "eng")}
         return cls(**given | paths | more)
 
     def check(self, overwrite: bool, inputs: Sequence[Path]) -> None:
@@ -61,12 +60,9 @@ class ReportOptions:
             raise InputError(f"--scale must be a finite number other than 0, not {self.scale:g}.")
         if self.ambient_kpa is not None and not 0 <= self.ambient_kpa <= 120:
             raise InputError(f"--ambient-kpa is about 101 at sea level, and cannot be {self.ambient_kpa:g}.")
-        if self.plot:
-            check_figure_type(self.plot)
         if self.eng and self.eng.suffix.lower() != ".eng":
             raise InputError(f"--eng {self.eng} must end in .eng, or flight simulators will not open it.")
-        for path in filter(None, (self.plot, self.eng)):
-            check_target(path, overwrite, inputs)
+        check_targets(self.plot, self.eng, overwrite, inputs)
 
 
 def _flag(key: str) -> str:
