@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtkf._doubt import Doubt
 from rtkf._files.table import Log, Table, quoted
 from rtkf._types import Floats
 
@@ -78,13 +77,13 @@ class _Watch:
                 f"The counts in {name} jump between 0 and {self._word - 1}, as negative ones do when printed "
                 "without their sign. That was undone. Print them as signed integers."
             )
-            log.doubts.append(Doubt("file.wrapped", sentence, self._name))
+            log.doubt("file.wrapped", sentence, self._name)
         if self._held_changes > 0.25 * self._changes:
             sentence = (
                 f"Each reading in {name} is repeated, about {self._rows / self._changes:.2g} times, so "
                 "the converter is that much slower than the file's rate. Log each conversion once."
             )
-            log.doubts.append(Doubt("file.repeats", sentence, self._name))
+            log.doubt("file.repeats", sentence, self._name)
 
 
 def _reaches_code(others: Floats, count: int) -> bool:

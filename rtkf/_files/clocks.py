@@ -9,7 +9,7 @@ import numpy as np
 
 from rtkf._errors import InputError
 from rtkf._files.stamps import WINDOW, Stamps
-from rtkf._files.table import BLOCK_ROWS, Log, Tally
+from rtkf._files.table import BLOCK_ROWS, Log, counted
 from rtkf._types import Floats
 
 MAX_ADDED_SAMPLES = 50_000_000
@@ -172,17 +172,19 @@ def _fine_rate_hz(points: Stamps) -> float:
 def _pauses(points: Stamps, start_s: float, log: Log) -> Floats:
     """Name the long steps, and return the ends of those that stand alone and dwarf all others."""
     usual = float(np.quantile(np.diff(points.get(0, WINDOW)), 0.9))
-    bridged, left = Tally(), Tally()
     holes: list[float] = []
+    first_hole = ""
     for first, times in points.windows(overlap=1):
         steps = np.diff(times)
         around = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
         for index in np.flatnonzero(steps > 5 * usual):
             where = f"{steps[index]:.4g} s after row {first + index + 1}, at {start_s + times[index]:.12g} s"
-            hole = len(points) > 100 and steps[index] > 50 * max(usual, around[index])
-            (left if hole else bridged).add(where)
-            holes += [times[index] + usual / 2, times[index + 1] - usual / 2] * bool(hole)
-    span_s = (float(start_s + holes[0]), float(start_s + holes[-1])) if holes else None
-    log.doubt("file.long_steps", bridged.sentence("Long steps between points, which straight lines bridge"))
-    log.doubt("file.gaps", left.sentence("Gaps, whose samples count as missing"), span_s)
+            if len(points) > 100 and steps[index] > 50 * max(usual, around[index]):
+                holes += [times[index] + usual / 2, times[index + 1] - usual / 2]
+                first_hole = first_hole or where
+            else:
+                log.tally("file.long_steps", "Long steps between points, which straight lines bridge", where)
+    if holes:
+        sentence = counted("Gaps, whose samples count as missing", len(holes) // 2, first_hole)
+        log.doubt("file.gaps", sentence, span_s=(float(start_s + holes[0]), float(start_s + holes[-1])))
     return np.array(holes)

@@ -16,7 +16,7 @@ from rtkf._files.column_sums import ColumnSums
 from rtkf._files.formats import open_table
 from rtkf._files.record import Offer, Pick, ReadOptions, Record, RecordStream
 from rtkf._files.stamps import Stamps, plausible
-from rtkf._files.table import BLOCK_ROWS, Log, Tally, quoted
+from rtkf._files.table import BLOCK_ROWS, Log, counted, quoted
 from rtkf._files.timing import find_clock
 from rtkf._signal import Signal
 from rtkf._types import Floats, Progress
@@ -188,10 +188,8 @@ class Reading:
         faulty = [signal for signal in self.choice.signals if signal.index in missing and not self._own]
         for signal in faulty[:3]:
             count, first, last = missing[signal.index]
-            sentence = Tally(count, f"row {first + 1}").sentence(
-                f"Rows without a value for {quoted(signal.name)}"
-            )
-            self.log.doubts.append(Doubt("file.missing_values", sentence, signal.name))
+            sentence = counted(f"Rows without a value for {quoted(signal.name)}", count, f"row {first + 1}")
+            self.log.doubt("file.missing_values", sentence, signal.name)
             self._rows_of[self.log.doubts[-1]] = first, last
         if faulty[3:]:
             self.log.doubt(
@@ -263,4 +261,4 @@ def _check_peaks(
                 f"Resampling lowered the peak of {quoted(signal.name)} from {before:.5g} to {after:.5g}. "
                 "A higher --rate keeps more of it."
             )
-            log.doubts.append(Doubt("file.resampled", sentence, signal.name))
+            log.doubt("file.resampled", sentence, signal.name)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtkf._files.decoding import Text
 from rtkf._files.layout import Layout, has_surplus, split
-from rtkf._files.table import Kind, Log, Tally, quoted
+from rtkf._files.table import Kind, Log, quoted
 from rtkf._text import cells
 from rtkf._text.dialect import MONITOR_STAMP
 from rtkf._text.pattern import LinePattern
@@ -36,9 +36,7 @@ class RowParser:
         self._log = log
         self._expected = expected
         self._numeric = layout.numeric
-        self._damaged = Tally()
-        self._skipped = Tally()
-        self._blank = Tally()
+        self._blanks = self._first_blank = 0  # the count of empty lines, and the number of the first
         self._width = 0  # of the row before
         self._line = 1  # the number of the next line
         numbers = [field for field in layout.fields if field.kind is Kind.NUMBER]
@@ -73,17 +71,9 @@ class RowParser:
                 self._count_blanks(chunk)
             whole = whole and self._is_still_whole(chunk)
             yield self._parse(chunk)[:, indices]
-        if self._blank.count < 0.2 * self._line:  # or else the file is double-spaced
-            self._log.doubt(
-                "file.skipped_lines",
-                self._blank.sentence("Empty lines, which were not taken for missing samples"),
-            )
-        self._log.doubt(
-            "file.damaged_rows", self._damaged.sentence("Damaged rows, whose values count as missing")
-        )
-        self._log.doubt(
-            "file.skipped_lines", self._skipped.sentence("Lines of text among the rows, which were skipped")
-        )
+        if 0 < self._blanks < 0.2 * self._line:  # or else the file is double-spaced
+            what = "Empty lines, which were not taken for missing samples"
+            self._log.tally("file.skipped_lines", what, f"line {self._first_blank}", self._blanks)
 
     def _is_still_whole(self, chunk: str) -> bool:
         """Whether no number has a mark yet. The first that do may not show what it means."""
@@ -100,7 +90,8 @@ class RowParser:
         """In a single column, an empty line may be an empty cell."""
         if "\n\n" in chunk or chunk.startswith("\n"):
             lines = chunk.split("\n")[:-1]
-            self._blank.add(f"line {self._line + lines.index('')}", lines.count(""))
+            self._blanks += lines.count("")
+            self._first_blank = self._first_blank or self._line + lines.index("")
 
     def _parse(self, chunk: str) -> Floats:
         if not self._layout.stamped and (block := self._quickly(chunk)) is not None:
@@ -231,9 +222,9 @@ class RowParser:
             return values
         where = f"line {number}, {quoted(line)}"
         if self._is_remark(line, row, unread):
-            self._skipped.add(where)
+            self._log.tally("file.skipped_lines", "Lines of text among the rows, which were skipped", where)
             return None
-        self._damaged.add(where)
+        self._log.tally("file.damaged_rows", "Damaged rows, whose values count as missing", where)
         return values if whole else [math.nan] * len(values)
 
     def _is_remark(self, line: str, row: list[str], unread: list[int]) -> bool:

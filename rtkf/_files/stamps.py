@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtkf._errors import InputError
-from rtkf._files.table import Log, Tally
+from rtkf._files.table import Log
 from rtkf._types import Floats
 
 WINDOW = 1 << 16
@@ -79,7 +79,7 @@ def mend(stamps: Stamps, dial: bool, log: Log) -> None:
     Args:
         dial: The stamps are clock times, which start again at midnight.
     """
-    mender = _Mender(stamps.get(0, WINDOW), dial)
+    mender = _Mender(stamps.get(0, WINDOW), dial, log)
     # An end row that stands far apart was cut, as when a capture starts within a line, or was added by hand.
     inner = stamps.at(-2) - stamps.at(1) if len(stamps) <= 100 else 0.0
     for row, step in ((0, stamps.at(1) - stamps.at(0)), (len(stamps) - 1, stamps.at(-1) - stamps.at(-2))):
@@ -88,13 +88,12 @@ def mend(stamps: Stamps, dial: bool, log: Log) -> None:
     for first, window in stamps.windows(overlap=1):
         if (mended := mender.mend(first, window)) is not None:
             stamps.put(first, mended)
-    mender.report(log)
 
 
 class _Mender:
     """Mends one window after another. Each ends with the first stamp of the next, to judge its own last."""
 
-    def __init__(self, head: Floats, dial: bool) -> None:
+    def __init__(self, head: Floats, dial: bool, log: Log) -> None:
         steps = np.diff(head[np.isfinite(head)])
         self._step = typical_step(head)
         if not self._step or 2 * np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0) + 2:
@@ -103,11 +102,10 @@ class _Mender:
                 "--time-column, or give --time-column none and --rate."
             )
         self.longest = float(np.quantile(steps[steps > 0], 0.9, method="lower"))
-        self._dial = dial
+        self._dial, self._tally = dial, log.tally
         self._tops = _DIAL_TOPS_S if dial else (256.0, *_COUNTER_TOPS) if self._step == 1 else _COUNTER_TOPS
         self._offset = 0.0
         self._previous = np.empty(0)  # the stamp before the window, without the offset
-        self._replaced, self._wraps, self._resets, self._early = Tally(), Tally(), Tally(), Tally()
 
     def mend(self, first: int, window: Floats) -> Floats | None:
         """The window's own stamps, or None if they need no change."""
@@ -118,7 +116,10 @@ class _Mender:
             return None
         unknown = ~np.isfinite(times) | _wild(times, self.longest)
         if unknown[own].any():
-            self._replaced.add(f"row {first + 1 + int(unknown[own].argmax())}", int(unknown[own].sum()))
+            where, count = f"row {first + 1 + unknown[own].argmax()}", int(unknown[own].sum())
+            self._tally(
+                "file.stamps", "Missing or wild time stamps, replaced from their neighbours", where, count
+            )
         known = np.flatnonzero(~unknown)
         shifts = np.zeros(len(times))
         for k in np.flatnonzero((np.diff(times[known]) < 0) & (known[1:] < own.stop)):
@@ -135,29 +136,15 @@ class _Mender:
         """What to add to the stamps from a step back onwards."""
         where = f"row {row + 1}, from {before:.12g} to {after:.12g}"
         if top := _wrap(after - before, self._tops, self.longest * rows, self._dial):
-            self._wraps.add(where)
+            self._tally(None, "Wraps of the clock, across which time was carried on", where)
             return top
         if before - after <= 1.5 * self._step:
-            self._early.add(where)
+            self._tally("file.stamps", "Stamps earlier than the one before, left in the file's order", where)
             return 0.0
-        self._resets.add(where)
+        self._tally(
+            "file.clock_reset", "Resets of the clock, where the parts were joined without a pause", where
+        )
         return before - after + self._step * rows
-
-    def report(self, log: Log) -> None:
-        log.doubt(
-            "file.stamps",
-            self._replaced.sentence("Missing or wild time stamps, replaced from their neighbours"),
-        )
-        if self._wraps.count:
-            log.notes.append(self._wraps.sentence("Wraps of the clock, across which time was carried on"))
-        log.doubt(
-            "file.clock_reset",
-            self._resets.sentence("Resets of the clock, where the parts were joined without a pause"),
-        )
-        log.doubt(
-            "file.stamps",
-            self._early.sentence("Stamps earlier than the one before, left in the file's order"),
-        )
 
 
 def _wild(times: Floats, longest: float) -> NDArray[np.bool_]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -63,11 +63,21 @@ class Log:
     notes: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
     progress: Progress = lambda done: None
+    _tallies: dict[str, tuple[int, int, str]] = field(default_factory=dict)  # place, count and first
 
-    def doubt(self, code: str, message: str, span_s: tuple[float, float] | None = None) -> None:
-        """Add a doubt about all channels, unless the message is empty."""
-        if message:
-            self.doubts.append(Doubt(code, message, span_s=span_s))
+    def doubt(
+        self, code: str, message: str, channel: str | None = None, span_s: tuple[float, float] | None = None
+    ) -> None:
+        """Add a doubt."""
+        self.doubts.append(Doubt(code, message, channel, span_s))
+
+    def tally(self, code: str | None, what: str, where: str, count: int = 1) -> None:
+        """Count one kind of fault in a single doubt, which names the first. Without a code, it is a note."""
+        entries: list[Any] = self.doubts if code else self.notes
+        place, before, first = self._tallies.get(what, (len(entries), 0, where))
+        self._tallies[what] = place, before + count, first
+        sentence = counted(what, before + count, first)
+        entries[place : place + 1] = [Doubt(code, sentence) if code else sentence]
 
 
 Scan = Callable[[Sequence[int], Log], Iterator[Floats]]
@@ -91,22 +101,9 @@ class Table:
     recording: "Description | None" = None
 
 
-@dataclass
-class Tally:
-    """Counts one kind of fault in constant memory, and remembers the first."""
-
-    count: int = 0
-    first: str = ""
-
-    def add(self, where: str, count: int = 1) -> None:
-        self.count += count
-        self.first = self.first or where
-
-    def sentence(self, what: str) -> str:
-        """The sentence `what: count, first`, or nothing if the fault did not occur."""
-        if self.count == 1:
-            return f"{what}: {self.first}."
-        return f"{what}: {self.count}, starting with {self.first}." if self.count else ""
+def counted(what: str, count: int, first: str) -> str:
+    """The sentence `what: count, first`."""
+    return f"{what}: {first}." if count == 1 else f"{what}: {count}, starting with {first}."
 
 
 def check_width(columns: int) -> None:

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from rtkf._doubt import Doubt
 from rtkf._files import labels, own
 from rtkf._files.arrays import as_floats, kind_of
 from rtkf._files.table import Column, Log, Scan, Table, check_width, quoted, refusing, scan_slices
@@ -111,7 +110,7 @@ def _column(channel: Any, number: int, log: Log) -> Column:
             f"The scale of {quoted(column.name)}, {quoted(scales[-1])}, is of an unknown kind, so its "
             f"values are raw and not in {unit or 'any unit'}. Export it scaled."
         )
-        log.doubts.append(Doubt("file.unscaled", sentence, column.name))
+        log.doubt("file.unscaled", sentence, column.name)
         column = replace(column, unit="")
     unit_s = seconds_per(str(properties.get("wf_xunit_string") or "s")) or 0.0  # a spectrum has Hz
     step_s = unit_s * _real(properties, "wf_increment")

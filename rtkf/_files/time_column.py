@@ -134,7 +134,7 @@ class TimeFinder:
         time = Time(declared_hz=source.rate_hz, start_s=source.start_s, pauses=source.pauses)
         if source.rate_doubt and (self._options.rate_hz or not (index is None or self._counts(index))):
             time = replace(time, declared_hz=None)
-        else:
+        elif source.rate_doubt:
             log.doubt("file.rate", source.rate_doubt)
         if index is None:
             if self._falling and not self._ignored:

@@ -7,7 +7,7 @@ from rtkf._errors import InputError
 from rtkf._files.clocks import Clock, EvenClock, check_length, resampled_clock
 from rtkf._files.fitting import ClockFit, fit_clock
 from rtkf._files.stamps import Stamps, mend
-from rtkf._files.table import Log, Tally, quoted
+from rtkf._files.table import Log, counted, quoted
 from rtkf._files.time_column import TIME_UNITS, Time
 from rtkf._units import DAY_S, seconds_per
 
@@ -136,12 +136,9 @@ def _with_gaps_named(clock: EvenClock, log: Log) -> EvenClock:
     if clock.gaps:
         row, size = clock.gaps[0]
         span_s = clock.time_s(row - 1), clock.time_s(clock.gaps[-1][0])
-        gaps = Tally(len(clock.gaps), f"{size / clock.rate_hz:.4g} s after row {row}, at {span_s[0]:.12g} s")
-        log.doubt(
-            "file.gaps",
-            gaps.sentence(f"Gaps in time, which lack {clock.samples - clock.rows} samples"),
-            span_s,
-        )
+        first = f"{size / clock.rate_hz:.4g} s after row {row}, at {span_s[0]:.12g} s"
+        what = f"Gaps in time, which lack {clock.samples - clock.rows} samples"
+        log.doubt("file.gaps", counted(what, len(clock.gaps), first), span_s=span_s)
     return clock
 
 
