@@ -1,7 +1,6 @@
 """Which columns to read, from the user's options and what the file offers."""
 
 import difflib
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +9,7 @@ from rtkf._errors import InputError
 from rtkf._files.record import Pick, ReadOptions
 from rtkf._files.table import Kind, Log, Table, listing, quoted
 from rtkf._files.time_column import Time, TimeFinder
-from rtkf._units import newtons_per, pascals_per, seconds_per, spelling
+from rtkf._units import newtons_per, pascals_per, spelling
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,6 @@ def choose(
     table: Table, options: ReadOptions, pick: Pick, log: Log, channels: Sequence[Wanted] = ()
 ) -> Choice:
     """Choose the time and the signals. `channels` replace the columns as the signals on offer."""
-    _check(options)
     named = list(dict.fromkeys(_wanted(table, key, channels) for key in options.columns))
     key = options.time_column
     given = None if key is None or str(key).lower() == "none" else _column_index(table, key, "--time-column")
@@ -85,13 +83,6 @@ def choose(
         and not one.name.endswith((" sd", " true"))
     )
     return Choice(finder.time_of(signals[0].index, log), tuple(signals), tuple(others), tuple(pressures))
-
-
-def _check(options: ReadOptions) -> None:
-    if options.rate_hz is not None and not 0 < options.rate_hz < math.inf:
-        raise InputError(f"--rate {options.rate_hz:g} is not a positive number of samples per second.")
-    if options.time_unit is not None and not seconds_per(options.time_unit):
-        raise InputError(f"--time-unit {quoted(options.time_unit)} is not one of s, ms, us, ns, min, h, d.")
 
 
 def _menu(signals: Sequence[Wanted]) -> str:

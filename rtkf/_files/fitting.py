@@ -46,7 +46,7 @@ class ClockFit:
 
 
 def fit_clock(stamps: Stamps, counter: bool = False) -> ClockFit | None:
-    """ClockFit a clock, or return None if the stamps are truly uneven. A `counter` is never rounded."""
+    """Fit a clock, or return None if the stamps are truly uneven. A `counter` is never rounded."""
     if exact := _exact(stamps):
         return exact
     head = stamps.get(0, WINDOW)

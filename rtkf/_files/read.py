@@ -1,6 +1,6 @@
 """Reading a file of any format onto an even clock: into memory, or as a stream."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -35,18 +35,16 @@ def read(
     pressures: bool = False,
 ) -> Record:
     """Read a whole file. Any fault of the file or the options raises InputError."""
-    sums = _sums_in(path, options)
     with naming(path):
-        reading = Reading(Path(path), sums.options, progress, pick, pressures)
-        indices = reading.indices
-        stored = _Columns(len(indices))
-        reading.survey(indices, stored.append)
+        reading = Reading(Path(path), options, progress, pick, pressures)
+        stored = _Columns(len(reading.indices))
+        reading.survey(reading.indices, stored.append)
         clock = reading.clock()
-        check_length(clock.samples, reading.rows, len(indices))
-        columns = dict(zip(indices, _placed(stored.arrays(), clock), strict=True))
+        check_length(clock.samples, reading.rows, len(reading.indices))
+        placed = _placed(stored.arrays(), clock)
     if isinstance(clock, ResampledClock):
-        _check_peaks(reading.choice.signals, stored.arrays(), columns, reading.log)
-    return sums.apply(reading.filled(reading.head(clock), columns, 0), whole=True)
+        _check_peaks(reading.choice.signals, stored.arrays(), placed, reading.log)
+    return reading.record(reading.head(clock), placed, whole=True)
 
 
 def stream(
@@ -58,35 +56,27 @@ def stream(
     pressures: bool = False,
 ) -> RecordStream:
     """Check a file from end to end in constant memory, and return the means to read it in pieces."""
-    sums = _sums_in(path, options)
     with naming(path):
-        reading = Reading(Path(path), sums.options, progress, pick, pressures)
-        indices = reading.indices
-        reading.survey(indices, lambda block: None)
+        reading = Reading(Path(path), options, progress, pick, pressures)
+        reading.survey(reading.indices, lambda block: None)
         clock = reading.clock()
     head = reading.head(clock)
 
     def pieces() -> Iterator[Record]:
         first = 0
         with naming(path):
-            for block in clock.place(reading.again(indices)):
-                yield sums.apply(
-                    reading.filled(head, dict(zip(indices, block.T, strict=True)), first), whole=False
-                )
+            for block in clock.place(reading.again()):
+                yield reading.record(head, block.T, first)
                 first += len(block)
 
-    return RecordStream(sums.apply(head, whole=False), clock.samples, pieces)
-
-
-def _sums_in(path: Path | str, options: ReadOptions) -> ColumnSums:
-    everything = replace(options, columns=(), unit=None)
-    return ColumnSums(options, lambda: [offer.name for offer in offers(Path(path), everything)])
+    return RecordStream(reading.sums.apply(head, whole=False), clock.samples, pieces)
 
 
 def offers(path: Path, options: ReadOptions) -> tuple[Offer, ...]:
     """The signals that these options choose, found from the top of the file alone."""
     with naming(path):
-        choice = Reading(path, options, None, "all").choice
+        table = open_table(path, options, Log())
+        choice = choose(table, options, "all", Log(), own.channels(table))
     return tuple(
         Offer(
             one.name,
@@ -115,13 +105,13 @@ class Reading:
     def __init__(
         self, path: Path, options: ReadOptions, progress: Progress | None, pick: Pick, pressures: bool = False
     ) -> None:
-        if options.skip_rows is not None and options.skip_rows < 0:
-            raise InputError(f"--skip-rows {options.skip_rows} is negative.")
-        self.path = path
+        everything = replace(options, columns=(), unit=None)
+        self.sums = ColumnSums(options, lambda: [offer.name for offer in offers(path, everything)])
+        self.path, options = path, self.sums.options
         self.log = Log(progress=progress) if progress else Log()
         self.table = open_table(path, options, self.log)
         self.choice = choose(self.table, options, pick, self.log, own.channels(self.table))
-        self._pressures = self.choice.pressures if pressures else ()
+        self._wanted = (*self.choice.signals, *(self.choice.pressures if pressures else ()))
         self.rows = 0
         self._rate_hz = options.rate_hz
         self._stamps = Stamps()
@@ -135,7 +125,7 @@ class Reading:
     @property
     def indices(self) -> list[int]:
         """The columns that the signals are made from, their readings first."""
-        readings = [signal.index for signal in (*self.choice.signals, *self._pressures)]
+        readings = [signal.index for signal in self._wanted]
         return list(dict.fromkeys([*readings, *(self._own.indices if self._own else ())]))
 
     def head(self, clock: Clock) -> Record:
@@ -151,24 +141,21 @@ class Reading:
                 points_s=points_s,
                 doubts=tuple(doubt for doubt in self.log.doubts if doubt.channel in (None, one.name)),
             )
-            for one in (*self.choice.signals, *self._pressures)
+            for one in self._wanted
         )
         count, notes = len(self.choice.signals), tuple(self.log.notes)
         head = Record(self.path, signals[:count], notes, motor=self.table.motor, pressures=signals[count:])
         return self._own.described(head) if self._own else head
 
-    def filled(self, head: Record, columns: dict[int, Floats], first: int) -> Record:
+    def record(self, head: Record, arrays: Iterable[Floats], first: int = 0, whole: bool = False) -> Record:
         """The piece that starts at sample `first`, from the columns at `indices`."""
-        start_s = head.start_s + first / head.rate_hz
-        signals, pressures = (
-            tuple(
-                replace(signal, values=columns[one.index], start_s=start_s)
-                for signal, one in zip(blank, wanted, strict=True)
-            )
-            for blank, wanted in ((head.signals, self.choice.signals), (head.pressures, self._pressures))
+        columns, count = dict(zip(self.indices, arrays, strict=True)), len(head.signals)
+        filled = tuple(
+            replace(signal, values=columns[one.index], start_s=head.start_s + first / head.rate_hz)
+            for signal, one in zip((*head.signals, *head.pressures), self._wanted, strict=True)
         )
-        head = replace(head, pressures=pressures)
-        return replace(head, signals=self._own.filled(signals, columns) if self._own else signals)
+        signals = self._own.filled(filled[:count], columns) if self._own else filled[:count]
+        return self.sums.apply(replace(head, signals=signals, pressures=filled[count:]), whole)
 
     def survey(self, indices: Sequence[int], take: Callable[[Floats], None]) -> None:
         """Pass every row of these columns to `take`, counting the rows and keeping their stamps."""
@@ -205,10 +192,10 @@ class Reading:
             self.log.doubts = [timed if one is doubt else one for one in self.log.doubts]
         return clock
 
-    def again(self, indices: Sequence[int]) -> Iterator[Floats]:
+    def again(self) -> Iterator[Floats]:
         """The surveyed rows once more, and no others, even if the file has grown."""
         left = self.rows
-        for _, block in self._scan(indices, Log()):
+        for _, block in self._scan(self.indices, Log()):
             yield block[:left]
             left -= len(block)
             if left <= 0:
@@ -251,11 +238,9 @@ def _placed(stored: list[Floats], clock: Clock) -> list[Floats]:
     return placed.arrays()
 
 
-def _check_peaks(
-    signals: Sequence[Wanted], stored: list[Floats], placed: dict[int, Floats], log: Log
-) -> None:
-    for signal, points in zip(signals, stored, strict=False):
-        before, after = (float(np.fmax.reduce(np.abs(values))) for values in (points, placed[signal.index]))
+def _check_peaks(signals: Sequence[Wanted], stored: list[Floats], placed: list[Floats], log: Log) -> None:
+    for signal, *both in zip(signals, stored, placed, strict=False):
+        before, after = (float(np.fmax.reduce(np.abs(values))) for values in both)
         if after < 0.995 * before:
             sentence = (
                 f"Resampling lowered the peak of {quoted(signal.name)} from {before:.5g} to {after:.5g}. "

@@ -1,5 +1,6 @@
 """A file as the rest of rtkf sees it: signals on an even clock."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -18,6 +19,7 @@ from rtkf._settings import suggest
 from rtkf._signal import Signal
 from rtkf._stand import Coupling, Matrix
 from rtkf._types import Floats
+from rtkf._units import seconds_per
 
 Pick: TypeAlias = Literal["all", "force", "one"]
 """Which signals to take when the user names none.
@@ -42,6 +44,14 @@ class ReadOptions:
     rate_hz: float | None = None
     unit: str | None = None
     skip_rows: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.rate_hz is not None and not 0 < self.rate_hz < math.inf:
+            raise InputError(f"--rate {self.rate_hz:g} is not a positive number of samples per second.")
+        if self.time_unit is not None and not seconds_per(self.time_unit):
+            raise InputError(f"--time-unit {self.time_unit!r} is not one of s, ms, us, ns, min, h, d.")
+        if self.skip_rows is not None and self.skip_rows < 0:
+            raise InputError(f"--skip-rows {self.skip_rows} is negative.")
 
     @property
     def numbers(self) -> list[int]:
