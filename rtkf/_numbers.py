@@ -30,10 +30,10 @@ def with_uncertainty(value: float, half_width: float | None, unit: str = "") -> 
     return f"{quantity(value)} ± {half_width:.{decimals}f} {unit}".rstrip()
 
 
-def plus_minus(value: float, spread: float | None, unit: str = "") -> str:
+def plus_minus(value: float, spread: float | None) -> str:
     """A value to the digits that its spread supports, and no more than seven."""
     if not spread:
-        return f"{value:.6g} {unit}".rstrip()
+        return f"{value:.6g}"
     spread = max(spread, 1e-6 * abs(value))
     decimals = max(0, -math.floor(math.log10(spread / 3)))
-    return f"{value:.{decimals}f} ± {spread:.{decimals}f} {unit}".rstrip()
+    return f"{value:.{decimals}f} ± {spread:.{decimals}f}"

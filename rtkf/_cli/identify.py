@@ -109,11 +109,19 @@ def command(
         raise InputError(f"--out and --plot both name {out}. Give each its own file.")
     check_targets(plot, out, overwrite, [*files, *filter(None, [after, _input_file(known_input)])])
     if coupled:
-        from rtkf._cli import identify_coupled
+        from rtkf._cli.identify_coupled import read_taps, show
+        from rtkf._figures.balance_figures import draw_spectra
+        from rtkf._jobs.tapping import model_from_taps
 
-        taps = identify_coupled.read_taps(files, reading, known_input, loads or [], accelerometers or [])
-        how = step, len(accelerometers or ()), window_s, discharge_s or ()
-        identify_coupled.identify(files, taps, *how, out, overwrite, plot, as_json)
+        taps = read_taps(files, reading, known_input, loads or [], accelerometers or [])
+        with compiling.announced(), terminal.progress("Identifying"):
+            whole, fit = model_from_taps(taps, step, len(accelerometers or ()), window_s, discharge_s or ())
+        if out is not None:
+            whole.save(out, overwrite)
+        if plot is not None:
+            draw_spectra(plot, fit, whole.names)
+        show(files, taps[0].rate_hz, whole, fit, as_json)
+        terminal.wrote(out, plot)
         return
     record, force = _read(file, reading, known_input)
     terminal.remark(record.notes)

@@ -9,14 +9,14 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from rtkf._cli import compiling, terminal
+from rtkf._cli import terminal
 from rtkf._coupled.find_coupled import CoupledFit
 from rtkf._coupled.taps import Tap
 from rtkf._errors import InputError
 from rtkf._files.read import read
 from rtkf._files.record import ReadOptions, Record
 from rtkf._jobs.model_text import channel_entry
-from rtkf._jobs.tapping import model_from_taps, taps_in
+from rtkf._jobs.tapping import taps_in
 from rtkf._model import Model
 from rtkf._numbers import plus_minus
 
@@ -45,40 +45,20 @@ def read_taps(
     return taps_in(records, hammer, vectors, records[0].names if reading.columns else (), names)
 
 
-def identify(
-    files: Sequence[Path],
-    taps: Sequence[Tap],
-    step: bool,
-    accelerometers: int,
-    window_s: tuple[float, float] | None,
-    discharge_s: Sequence[float],
-    out: Path | None,
-    overwrite: bool,
-    plot: Path | None,
-    as_json: bool,
-) -> None:
-    """Fit, write and print."""
-    with compiling.announced(), terminal.progress("Identifying"):
-        model, found = model_from_taps(taps, step, accelerometers, window_s, discharge_s)
-    if out is not None:
-        model.save(out, overwrite)
-    if plot is not None:
-        from rtkf._figures.balance_figures import draw_spectra
-
-        draw_spectra(plot, found, model.names)
+def show(files: Sequence[Path], rate_hz: float, model: Model, found: CoupledFit, as_json: bool) -> None:
+    """Print the model, and its doubts."""
     doubts = model.doubts if model.balance else model.channels[0].stand.doubts
     if as_json:
         channels = [
             channel_entry(own, None, own.stand_doubts) | {"explained": explained, "noise_sd": noise_sd}
             for own, explained, noise_sd in zip(model.channels, found.explained, found.noise_sd, strict=True)
         ]
-        about = {"file": str(files[0]), "files": list(map(str, files)), "rate_hz": taps[0].rate_hz}
+        about = {"file": str(files[0]), "files": list(map(str, files)), "rate_hz": rate_hz}
         balance = model.balance and model.balance.model_dump()
         terminal.print_json(about | {"balance": balance, "gains": found.gains, "channels": channels}, doubts)
     else:
         _print(model, found)
     terminal.remark((), doubts)
-    terminal.wrote(out, plot)
 
 
 def _parse_load(text: str) -> list[float]:
