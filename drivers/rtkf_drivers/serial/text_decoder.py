@@ -20,6 +20,7 @@ _JUDGED = 200  # lines after which it no longer is
 _HEXADECIMAL = re.compile(r"(?=.*[A-Fa-f])[0-9A-Fa-f\s,;|]+")
 _PIECE = re.compile(rb"[^\n\r]{0,128}[\n\r]?")
 _WITHIN_A_LINE = re.compile(rb"[\w .,:+-]{1,127}")
+_VALUE = re.compile(r"\d|nan|inf|ovf", re.IGNORECASE)  # a line without one may be part of a banner
 _SETTLED_BY = {
     "parity": "data_bits = 7 and parity",
     "hexadecimal": "hexadecimal to those fields' numbers",
@@ -106,7 +107,7 @@ class TextDecoder(Decoder):
             return []
         if self._layout and not self._held and not self._examples and not overlong:
             lines = re.sub("\n\n+", "\n", lines) if "\n\n" in lines else lines
-            if (table := self._layout.read(lines)) is not None:
+            if (table := self._layout.read(lines)) is not None and not np.isnan(table).all(axis=1).any():
                 return [self._rows(table, lines)]
         return self._sift([text for text in lines.split("\n") if text.strip()])
 
@@ -136,7 +137,7 @@ class TextDecoder(Decoder):
         found: list[Decoded] = []
         good: list[str] = []
         for text in texts:
-            if self._layout and len(text) <= _LONGEST and self._layout.fits(text):
+            if self._layout and len(text) <= _LONGEST and self._layout.fits(text) and _VALUE.search(text):
                 good.append(text)
                 if self._examples and self._has_studied(tokenise(text)):
                     found.append(self._release(good))
@@ -270,18 +271,18 @@ class TextDecoder(Decoder):
 
     def _release(self, good: list[str]) -> Decoded:
         """Give up on the held lines, and read the good ones that follow them."""
-        assert self._layout is not None
-        lines = "\n".join([*good, ""])
-        table = self._layout.read(lines)
+        layout, lines = self._layout, "\n".join([*good, ""])
+        assert layout is not None
+        table = layout.read(lines)
         assert table is not None
         rows = self._rows(table, lines)
         held, self._held = self._held, []
         rows.chatter = any(line.is_wordy or not line.shape for line in held)
-        if len(self._header.headings) == len(self._layout.example.labels) > 1:
+        if len(self._header.headings) == len(layout.example.labels) > 1:
             held = [line for line in held if line.text != self._header.text]  # some loggers repeat it
         if held := [line for line in held if not line.is_comment]:
             rows.restart = any(line.text in self._banner for line in held)
-            rows.unread = sum(not line.is_remark(self._layout.example) for line in held)
+            rows.unread = sum(layout.fits(line.text) or not line.is_remark(layout.example) for line in held)
             rows.bad_lines += len(held)
             rows.example = _quote(held[0].text)
             self._hexadecimal_lines += sum(bool(_HEXADECIMAL.fullmatch(line.text)) for line in held)
