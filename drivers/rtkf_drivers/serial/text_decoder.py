@@ -20,7 +20,7 @@ _JUDGED = 200  # lines after which it no longer is
 _HEXADECIMAL = re.compile(r"(?=.*[A-Fa-f])[0-9A-Fa-f\s,;|]+")
 _PIECE = re.compile(rb"[^\n\r]{0,128}[\n\r]?")
 _WITHIN_A_LINE = re.compile(rb"[\w .,:+-]{1,127}")
-_VALUE = re.compile(r"\d|nan|inf|ovf", re.IGNORECASE)  # a line without one may be part of a banner
+_WORD = re.compile(r"(?!.*(?:nan|inf|ovf)) *[^\d\s,;|:=]+ *", re.IGNORECASE)
 _SETTLED_BY = {
     "parity": "data_bits = 7 and parity",
     "hexadecimal": "hexadecimal to those fields' numbers",
@@ -137,7 +137,13 @@ class TextDecoder(Decoder):
         found: list[Decoded] = []
         good: list[str] = []
         for text in texts:
-            if self._layout and len(text) <= _LONGEST and self._layout.fits(text) and _VALUE.search(text):
+            # A lone word such as ERR fits as a missing value, but may be part of a banner.
+            if (
+                self._layout
+                and len(text) <= _LONGEST
+                and self._layout.fits(text)
+                and not _WORD.fullmatch(text)
+            ):
                 good.append(text)
                 if self._examples and self._has_studied(tokenise(text)):
                     found.append(self._release(good))
@@ -282,7 +288,7 @@ class TextDecoder(Decoder):
             held = [line for line in held if line.text != self._header.text]  # some loggers repeat it
         if held := [line for line in held if not line.is_comment]:
             rows.restart = any(line.text in self._banner for line in held)
-            rows.unread = sum(layout.fits(line.text) or not line.is_remark(layout.example) for line in held)
+            rows.unread = sum(not line.is_remark(layout.example) for line in held)
             rows.bad_lines += len(held)
             rows.example = _quote(held[0].text)
             self._hexadecimal_lines += sum(bool(_HEXADECIMAL.fullmatch(line.text)) for line in held)
