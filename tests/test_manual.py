@@ -19,12 +19,33 @@ from threading import Thread
 import pytest
 
 import rtkf
+from tests.drivers.pace import fake_clock
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 GUIDES = [page for page in PAGES if page.parent.name == "guides"]
 NUMBER = re.compile(r"(± )?(-?\d[\d,]*(?:\.\d+)?(?<!,))")
 SHIPPED_PORT = "5005"
+
+
+@pytest.fixture
+def cli(cli, monkeypatch):
+    """A simulation is checked in no time, and figures are drawn small and not laid out, which is quicker."""
+    from matplotlib.figure import Figure
+
+    def save_roughly(figure, *arguments, save=Figure.savefig, **options):
+        figure.set_layout_engine("none")
+        save(figure, *arguments, dpi=30, **options)
+
+    monkeypatch.setattr(Figure, "savefig", save_roughly)
+
+    def run(*words):
+        with monkeypatch.context() as for_now:
+            if words[0] == "check":
+                fake_clock(for_now)
+            return cli(*words)
+
+    return run
 
 
 def blocks(page):

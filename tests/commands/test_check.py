@@ -2,11 +2,13 @@ import os
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from tests.drivers.ni.standin import daq
+from tests.drivers.pace import fake_clock
 
 __all__ = ["daq"]
 
@@ -29,8 +31,10 @@ def simulated(source="", channel=MODES):
 
 
 @pytest.fixture
-def check(cli):
+def check(cli, monkeypatch):
     def run(setup, *arguments, duration_s=0.6):
+        if '"simulated"' in setup:
+            fake_clock(monkeypatch)
         Path("setup.toml").write_text(setup)
         return cli("check", "setup.toml", "--duration", duration_s, *arguments)
 
@@ -89,7 +93,10 @@ def test_a_wrong_rate_is_pointed_out(daq, check):
     ],
     ids=lambda value: value if isinstance(value, str) and "=" not in value else "",
 )
-def test_each_trouble_gets_its_advice_and_no_other(daq, check, volts, keys, said):
+def test_each_trouble_gets_its_advice_and_no_other(daq, check, monkeypatch, volts, keys, said):
+    daq.freeze()  # then each read takes its block's 10 ms at once
+    clock = SimpleNamespace(perf_counter=lambda: 1 + daq.read_calls / 100)
+    monkeypatch.setattr("rtkf._stream.listening.time", clock)
     daq.feed("Dev1/ai0", volts)
     result = check(ni(channel=keys), "--json")
     (advice,) = (text for text in result.json["advice"] if text.startswith("load: "))

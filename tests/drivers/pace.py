@@ -20,6 +20,7 @@ def fake_clock(monkeypatch):
     clock = FakeTime()
     monkeypatch.setattr("rtkf_drivers.pacing.time", clock)
     monkeypatch.setattr("rtkf_drivers.simulated.source.time", clock)
+    monkeypatch.setattr("rtkf._stream.listening.time", clock)
     return clock
 
 
