@@ -4,6 +4,9 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Literal
 
+TWO_NUMBERS = re.compile(r"^(?=.*(?:\.|,-)) *+-?[\d.]++,-?[\d.]++ *+$", re.MULTILINE)
+"""A line such as `12,-5` or `1.5,2`, which cannot be one number."""
+
 _LABEL = r"[^\d,]{1,40}[:=]"
 _PAIR = re.compile(
     rf"(?:{_LABEL}(?=.*[A-Za-z]$))?"  # only with a unit, as a scale prints them

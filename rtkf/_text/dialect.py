@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from rtkf._text.commas import lone_comma
+from rtkf._text.commas import TWO_NUMBERS, lone_comma
 from rtkf._text.tokens import tokenise, values_in
 
 MONITOR_STAMP = re.compile(
@@ -85,15 +85,21 @@ class Dialect:
 class LineCutter:
     """Turns bytes, however they are cut into pieces, into whole lines that each end in LF.
 
+    Args:
+        keep_prefix: Leave a serial monitor's prefix on each line.
+        commas_guessed: Commas stop being decimal marks at the first line that can only be two numbers.
+
     Attributes:
         tail: The line that has not ended yet, cut off just beyond `longest` characters.
     """
 
-    def __init__(self, dialect: Dialect, longest: int = 4096, keep_prefix: bool = False) -> None:
+    def __init__(
+        self, dialect: Dialect, longest: int = 4096, keep_prefix: bool = False, commas_guessed: bool = False
+    ) -> None:
         self.tail = ""
         self._dialect = dialect
         self._longest = longest
-        self._keep_prefix = keep_prefix
+        self._keep_prefix, self._commas_guessed = keep_prefix, commas_guessed
         self._decode = codecs.getincrementaldecoder(dialect.encoding)("replace").decode
         self._after_return = False
         self._ranks = {_key(line): rank for rank, line in enumerate(dialect.turns)}
@@ -125,10 +131,13 @@ class LineCutter:
             # Within a line, a NUL is a byte that was lost.
             opener = "$<" * bool(dialect.terminator)
             lines = "\n".join(line.strip(_PADDING).lstrip(opener) for line in lines.split("\n"))
-        if dialect.decimal_comma:
-            lines = _DECIMAL_COMMA.sub(".", lines)
         if dialect.monitor_prefix and not self._keep_prefix:
             lines = MONITOR_STAMP.sub("", lines)
+        if dialect.decimal_comma:
+            end = len(lines)
+            if self._commas_guessed and (disproof := TWO_NUMBERS.search(lines)):
+                end, self._dialect = disproof.start(), replace(dialect, decimal_comma=False)
+            lines = _DECIMAL_COMMA.sub(".", lines[:end]) + lines[end:]
         if dialect.hexadecimal or dialect.turns:
             lines = "".join(map(self._rewritten, lines.split("\n")[:-1]))
         return lines

@@ -125,6 +125,13 @@ def test_a_second_number_that_was_taken_for_decimals_costs_no_sample():
     ]
 
 
+@pytest.mark.parametrize("piece", [3, 5000])
+@pytest.mark.parametrize("later", [b"7.5,2.5\n", b"7,-2\n"])
+def test_a_comma_that_proves_to_be_a_separator_costs_no_sample(later, piece):
+    heard = from_port(b"0,0\n" * 120 + (later + b"3,1\n") * 20, [1], piece)
+    assert heard[0].tolist() == [0] * 120 + [float(later.split(b",")[0]), 3] * 20
+
+
 @pytest.mark.parametrize(
     ("keys", "value"), [({}, 1.5), ({"monitor_prefix": False}, 1.5), ({"monitor_prefix": True}, 7)]
 )

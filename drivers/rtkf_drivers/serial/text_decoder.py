@@ -66,7 +66,7 @@ class TextDecoder(Decoder):
         self._layout: LinePattern | None = None
         self._examples: list[Line] = []
         self._held: list[Line] = []
-        self._cutter = LineCutter(self._dialect, _LONGEST)
+        self._cutter = LineCutter(self._dialect, _LONGEST, commas_guessed="decimal_comma" not in self._given)
         self._heard = b""
         self._opening: Line | None = None  # the first line heard, which may have lost its start
         self._mismatch, self._mismatches = "", 0
