@@ -1,16 +1,26 @@
 """Explicit LLVM vectors, for the loops that numba does not vectorise by itself."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from rtkf._types import Floats
+
 LANES = 8
 BYTES = 8
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector of them straddles two."""
+    room = np.zeros(math.prod(shape) + LANES)
+    return room[-room.ctypes.data // BYTES % LANES :][: len(room) - LANES].reshape(shape)
 
 
 def _address(_typing: Any, array: Any) -> tuple[Any, Callable[..., Any]]:

@@ -27,7 +27,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from rtkf._filter.lanes import Lanes, native_lanes, pointers
+from rtkf._filter.lanes import LANES, Lanes, native_lanes, pointers
 from rtkf._jit import compiled_address
 
 B0, B1, B2, A1, A2, STATE, LOADED, CHANGE, ROWS = 0, 1, 2, 3, 4, 5, 7, 10, 13
@@ -71,8 +71,8 @@ def _generate(
         invalid = cgutils.alloca_once_value(builder, _INDEX(0))
 
         def emit(first: Any, count: int) -> None:
-            tables = [builder.gep(table, [first]) for table in pointers(builder, arguments[3:6])]
-            _Group(Lanes(builder, count), *shape, tables, arguments[6]).emit(invalid)
+            tables = pointers(builder, arguments[3:6])
+            _Group(Lanes(builder, count), *shape, tables, first, arguments[6]).emit(invalid)
 
         groups, rest = divmod(channels.literal_value, width)
         if groups:
@@ -92,12 +92,23 @@ class _Group:
     """Writes the code for as many neighbouring channels as fit in a register."""
 
     def __init__(
-        self, lanes: Lanes, sections: int, channels: int, monic: bool, tables: list[Any], samples: Any
+        self,
+        lanes: Lanes,
+        sections: int,
+        channels: int,
+        monic: bool,
+        tables: list[Any],
+        first: Any,
+        samples: Any,
     ) -> None:
         self.lanes, self.builder, self.samples = lanes, lanes.builder, samples
         self.sections, self.signals, self.channels = sections, sections + 1, channels
         self.stride, self.monic = _INDEX(channels), monic
-        self.source, self.target, self.bank = tables
+        self.source, self.target, self.bank = (self.builder.gep(table, [first]) for table in tables)
+        # A group prefetches an unbroken share of the next tile: its own columns would crowd a few cache sets.
+        self.ahead = self.builder.gep(
+            tables[0], [self.builder.mul(self.builder.add(self.stride, first), samples)]
+        )
         self.state = self.builder.gep(self.bank, [_INDEX(STATE * self.signals * channels)])
 
     def emit(self, invalid: Any) -> None:
@@ -110,14 +121,14 @@ class _Group:
                 self._carefully(invalid)
 
     def _channels_in_lanes(self) -> tuple[Any, Callable[[], None]]:
-        lanes, builder, weights = self.lanes, self.builder, self._weights()
+        lanes, builder = self.lanes, self.builder
+        # AVX2 has too few registers for the weights, and LLVM would spill them across cache lines.
+        held = None if lanes.type.count == 4 and self.channels % 4 == 0 else self._weights()
         state = [cgutils.alloca_once_value(builder, value) for value in self._load_state()]
 
         def step(k: Any) -> None:
-            for table in self.source, self.target:  # the next tile
-                lanes.prefetch(table, builder.add(k, self.samples), self.stride)
             reading = lanes.load(self.source, k, self.stride)
-            now = self._advanced(weights, reading, [builder.load(slot) for slot in state])
+            now = self._advanced(held or self._weights(), reading, [builder.load(slot) for slot in state])
             for slot, value in zip(state, now, strict=True):
                 builder.store(value, slot)
             lanes.store(_rounded(lanes, now[self.sections]), self.target, k, self.stride)
@@ -127,6 +138,8 @@ class _Group:
         if self.sections <= _MOST_UNROLLED:
             whole = builder.and_(self.samples, _INDEX(-4))
             with cgutils.for_range_slice(builder, _INDEX(0), whole, _INDEX(4)) as (first, _):
+                for k in range(0, 4, LANES // lanes.type.count):
+                    lanes.prefetch(self.ahead, builder.add(first, _INDEX(k)), _INDEX(lanes.type.count))
                 for k in range(4):
                     step(builder.add(first, _INDEX(k)))
         with cgutils.for_range(builder, self.samples, whole) as loop:

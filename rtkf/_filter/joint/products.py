@@ -7,15 +7,13 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from rtkf._filter.lanes import BYTES, Lanes, pointers
+from rtkf._filter.lanes import LANES, Lanes, aligned_zeros, pointers
 from rtkf._types import Floats
 
-_LANES = 8
 _STRIP = 24  # this much of a row stays in registers: the states and innovations of six components
 
 
@@ -27,9 +25,7 @@ def width_for(count: int) -> int:
 def padded(matrix: Floats, width: int, rows: int = 0) -> Floats:
     """A copy that starts on a cache line, filled up with zeros to that width and to an even count of rows."""
     rows = max(rows, len(matrix))
-    room = np.zeros((rows + rows % 2) * width + _LANES)
-    first = -room.ctypes.data // BYTES % _LANES
-    result = room[first : first + len(room) - _LANES].reshape(-1, width)
+    result = aligned_zeros(rows + rows % 2, width)
     result[: len(matrix), : matrix.shape[1]] = matrix
     return result
 
@@ -46,8 +42,8 @@ def _combiner(strip_width: int) -> Callable[[int, int, int, int, int, int], None
         def generate(_context: Any, builder: Any, _signature: Any, arguments: list[Any]) -> None:
             *addresses, count, width = arguments
             out, addend, weights, rows = pointers(builder, addresses)
-            lanes, integer, parts = Lanes(builder, _LANES), width.type, range(strip_width // _LANES)
-            step = integer(_LANES)
+            lanes, integer, parts = Lanes(builder, LANES), width.type, range(strip_width // LANES)
+            step = integer(LANES)
             with cgutils.for_range_slice(builder, integer(0), width, integer(strip_width)) as (left, _):
                 strip, starts, results = (builder.gep(pointer, [left]) for pointer in (rows, addend, out))
                 even = [cgutils.alloca_once_value(builder, lanes.load(starts, i, step)) for i in parts]
@@ -74,8 +70,8 @@ def _mixer(count: int) -> Callable[[int, int, int], None]:
 
     def typed(_typing: Any, rows: Any, factors: Any, width: Any) -> tuple[Any, Callable[..., None]]:
         def generate(_context: Any, builder: Any, _signature: Any, arguments: list[Any]) -> None:
-            lanes, width = Lanes(builder, _LANES), arguments[2]
-            with cgutils.for_range_slice(builder, width.type(0), width, width.type(_LANES)) as (left, _):
+            lanes, width = Lanes(builder, LANES), arguments[2]
+            with cgutils.for_range_slice(builder, width.type(0), width, width.type(LANES)) as (left, _):
                 rows, factors = (builder.gep(pointer, [left]) for pointer in pointers(builder, arguments[:2]))
                 before = [lanes.load(rows, j, width) for j in range(count)]
                 for i in range(count):
@@ -96,9 +92,9 @@ def _add_scaled(_typing: Any, out: Any, weight: Any, row: Any, width: Any) -> tu
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: list[Any]) -> None:
         out, row = pointers(builder, arguments[::2])
-        lanes, width = Lanes(builder, _LANES), arguments[3]
+        lanes, width = Lanes(builder, LANES), arguments[3]
         weight, one = lanes.repeat(arguments[1]), width.type(1)
-        with cgutils.for_range_slice(builder, width.type(0), width, width.type(_LANES)) as (left, _):
+        with cgutils.for_range_slice(builder, width.type(0), width, width.type(LANES)) as (left, _):
             total = lanes.multiply_add(lanes.load(row, left, one), weight, lanes.load(out, left, one))
             lanes.store(total, out, left, one)
 
@@ -106,7 +102,7 @@ def _add_scaled(_typing: Any, out: Any, weight: Any, row: Any, width: Any) -> tu
 
 
 combine = _combiner(_STRIP)
-combine_narrow = _combiner(_LANES)
+combine_narrow = _combiner(LANES)
 """For a width that is a third of a padded one."""
 mix_two, mix_three = _mixer(2), _mixer(3)
 add_scaled: Callable[[int, float, int, int], None] = intrinsic(_add_scaled)
