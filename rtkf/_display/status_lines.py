@@ -13,6 +13,7 @@ from rich.text import Text
 from rtkf._display.feed import Feed
 from rtkf._display.watch import Watch
 from rtkf._display.wording import failure, figures, printable, state, vitals
+from rtkf._lull import give_way
 from rtkf._stream.monitor import Status
 
 _HISTORY_BYTES = 32 << 20
@@ -92,7 +93,9 @@ class Terminal:
                 self._live.stop()
 
     def _tick(self, last: bool) -> None:
+        give_way()
         watch = self._follow(last) if self.in_charge else None
+        give_way()
         while self._lines:
             self._console.print(self._lines.popleft(), soft_wrap=True)
         if watch is None or last:

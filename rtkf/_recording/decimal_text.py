@@ -9,6 +9,7 @@ import orjson
 from numpy.typing import NDArray
 
 from rtkf._jit import compiled
+from rtkf._lull import give_way
 from rtkf._types import Floats
 
 Text = NDArray[np.uint8]
@@ -38,6 +39,7 @@ def put_rows(text: Text, rows: Floats, split_time: bool = False) -> int:
     """
     size, step = 0, max(1, _VALUES_PER_CALL // rows.shape[1])
     for start in range(0, len(rows), step):
+        give_way()
         part = rows[start : start + step]
         listed = orjson.dumps(part.reshape(-1), option=orjson.OPT_SERIALIZE_NUMPY)
         size += _put_lines(text[size:], np.frombuffer(listed, np.uint8), part, split_time)

@@ -18,6 +18,7 @@ from rtkf._chain.chain import Chain
 from rtkf._chain.journal import Journal
 from rtkf._chain.planes import Rows, Step
 from rtkf._errors import RunError
+from rtkf._lull import expect_block
 from rtkf._stream.arrivals import Arrivals
 from rtkf._stream.latency import LatencyMeter
 from rtkf._stream.outputs import OutputFeed
@@ -25,6 +26,7 @@ from rtkf._stream.recorder import Recorder
 from rtkf.driver import Block, Source
 
 _LAST_WAIT_S = 2.0  # for room in the ring, once the run is stopped
+_RELAXED_FILL = 0.25  # of the ring. Past this, the recorder no longer gives way to the outputs.
 
 # Python's switch interval, in a run with outputs: how long a thread waits before it takes the interpreter
 # from another. A block should get it at once, and then keep it until it has been sent.
@@ -94,6 +96,8 @@ class Acquisition:
             self._do_requests()
             self._get_ready()
             if urgent:
+                if self._recorder.ring.fill < _RELAXED_FILL:
+                    expect_block(self.heard_at + len(block.samples) / journal.rate_hz)
                 sys.setswitchinterval(_SWITCH_WAITING_S)
         self._do_requests()
 

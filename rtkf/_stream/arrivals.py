@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from rtkf._lull import give_way
 from rtkf._rate import RateMeter
 
 _KNOWN_AFTER_S = 3.0  # USB adapters batch for 16 ms, which is 0.5 % of this
@@ -26,7 +27,10 @@ class Arrivals:
     def rate_hz(self) -> float | None:
         """None for the first few seconds."""
         if len(self.marks) == _MOST_MARKS or (self.marks and self.marks[-1][1] - self.marks[0][1] > _EVERY_S):
-            self._meter.add(*np.transpose([self.marks.popleft() for _ in range(len(self.marks))]))
+            marks = np.transpose([self.marks.popleft() for _ in range(len(self.marks))])
+            give_way()
+            self._meter.add(*marks)
+            give_way()
             if self._meter.span_s > _KNOWN_AFTER_S and (measured := self._meter.measure()):
                 self._rate_hz = measured.rate_hz
         return self._rate_hz

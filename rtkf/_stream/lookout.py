@@ -8,6 +8,7 @@ import numpy as np
 from rtkf._chain.carrying import crosstalk_doubts
 from rtkf._chain.chain import Chain
 from rtkf._chain.journal import Journal
+from rtkf._lull import give_way
 from rtkf._ringing import RingingWatch
 from rtkf._stream.ring import Ring
 from rtkf._types import Floats
@@ -80,6 +81,7 @@ class Lookout:
         planes = self._chain.reading(ring.storage), ring.storage.estimate
 
         def read(start: int, stop: int) -> Floats:
+            give_way()
             return np.array([ring.look_back(plane, channel, start, stop) for plane in planes])
 
         watch.look(read, first, end)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from rtkf._chain.journal import Journal
 from rtkf._errors import InputError
+from rtkf._lull import give_way
 from rtkf._recording.header import Header, RecordedChannel
 from rtkf._stream.acquisition import Acquisition
 from rtkf._stream.controls import Controls
@@ -142,7 +143,9 @@ class Pipeline:
         acquisition.thread.start()
         try:
             while acquisition.thread.is_alive() and not (journal.stopping and self._source_is_stuck()):
+                give_way()
                 self._lookout.look()
+                give_way()
                 self._controls.obey(self._view.update(self._status()))
                 acquisition.thread.join(_TICK_S)
         except BaseException:

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 from rtkf._chain.journal import Journal
 from rtkf._chain.planes import Rows
 from rtkf._faults import Flag
+from rtkf._lull import give_way
 from rtkf._recording.header import Event
 from rtkf._stream.files import Files
 from rtkf._stream.past import Past
@@ -86,6 +87,7 @@ class Recorder:
         while True:
             self._wake.wait(_POLL_S)
             self._wake.clear()
+            give_way()
             end = self._end  # read first: every row before it is then in the ring
             backlog_end = self._journal.index
             while self._index < backlog_end and (unread := self.ring.peek(self._write_size)):
@@ -104,6 +106,7 @@ class Recorder:
     def _flush_if_due(self) -> None:
         if time.monotonic() - self._flushed_at >= _FLUSH_S:
             self._flushed_at = time.monotonic()
+            give_way()
             self._files.flush()
 
     def _fill_gap(self, stop: int) -> None:

@@ -15,6 +15,7 @@ from queue import SimpleQueue
 
 from rtkf._atomic import sync_to_disk, write_failure
 from rtkf._chain.journal import Journal
+from rtkf._lull import give_way
 
 _EVERY_S = 1.0
 _EVERY_BYTES = 16 << 20
@@ -47,6 +48,7 @@ class Writeback:
 
     def _serve(self) -> None:
         while (path := self._queue.get()) is not None:
+            give_way()
             try:
                 _push(path)
             except FileNotFoundError:
