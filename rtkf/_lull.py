@@ -10,16 +10,26 @@ import time
 
 _PIECE_S = 5e-4  # the longest piece of work, with cold caches
 _BLOCK_S = 2e-4  # from a block's arrival until it has been dealt with
-_due_at = -math.inf
+_forecast = -math.inf, 1.0
 
 
-def expect_block(due_at: float) -> None:
-    """Say when, by `time.perf_counter`, the next block for an output should arrive."""
-    global _due_at
-    _due_at = due_at
+def expect_block(latest_at: float, period_s: float) -> None:
+    """Say when, by `time.perf_counter`, the latest block for an output arrived, and how often they come."""
+    global _forecast
+    _forecast = latest_at, period_s
+
+
+def until_lull(wait_s: float) -> float:
+    """That wait, made up to 0.7 ms longer if it would end just before a block or during one."""
+    latest_at, period_s = _forecast
+    since_s = time.perf_counter() - latest_at - _BLOCK_S
+    if since_s > period_s:  # the run has ended, or its blocks are not to be foreseen
+        return wait_s
+    more_s = -(since_s + wait_s) % period_s
+    return wait_s + more_s if more_s < _PIECE_S + _BLOCK_S else wait_s
 
 
 def give_way() -> None:
-    """Call this before a piece of work. It sleeps for under a millisecond if a block is about to arrive."""
-    if -_BLOCK_S < (ahead_s := _due_at - time.perf_counter()) < _PIECE_S:
-        time.sleep(ahead_s + _BLOCK_S)
+    """Call this before a piece of work."""
+    if wait_s := until_lull(0.0):
+        time.sleep(wait_s)

@@ -96,8 +96,8 @@ class Acquisition:
             self._do_requests()
             self._get_ready()
             if urgent:
-                if self._recorder.ring.fill < _RELAXED_FILL:
-                    expect_block(self.heard_at + len(block.samples) / journal.rate_hz)
+                if len(block.samples) and self._recorder.ring.fill < _RELAXED_FILL:
+                    expect_block(self.heard_at, len(block.samples) / journal.rate_hz)
                 sys.setswitchinterval(_SWITCH_WAITING_S)
         self._do_requests()
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from rtkf._chain.journal import Journal
 from rtkf._errors import InputError
-from rtkf._lull import give_way
+from rtkf._lull import give_way, until_lull
 from rtkf._recording.header import Header, RecordedChannel
 from rtkf._stream.acquisition import Acquisition
 from rtkf._stream.controls import Controls
@@ -143,11 +143,10 @@ class Pipeline:
         acquisition.thread.start()
         try:
             while acquisition.thread.is_alive() and not (journal.stopping and self._source_is_stuck()):
-                give_way()
                 self._lookout.look()
                 give_way()
                 self._controls.obey(self._view.update(self._status()))
-                acquisition.thread.join(_TICK_S)
+                acquisition.thread.join(until_lull(_TICK_S))
         except BaseException:
             journal.stopping = True
             acquisition.thread.join(_SILENT_SOURCE_S)

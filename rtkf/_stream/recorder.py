@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from rtkf._chain.journal import Journal
 from rtkf._chain.planes import Rows
 from rtkf._faults import Flag
-from rtkf._lull import give_way
+from rtkf._lull import give_way, until_lull
 from rtkf._recording.header import Event
 from rtkf._stream.files import Files
 from rtkf._stream.past import Past
@@ -85,9 +85,8 @@ class Recorder:
 
     def _record(self) -> None:
         while True:
-            self._wake.wait(_POLL_S)
+            self._wake.wait(until_lull(_POLL_S))
             self._wake.clear()
-            give_way()
             end = self._end  # read first: every row before it is then in the ring
             backlog_end = self._journal.index
             while self._index < backlog_end and (unread := self.ring.peek(self._write_size)):

@@ -8,7 +8,7 @@ import numpy as np
 from rtkf._chain.chain import Chain
 from rtkf._chain.journal import Journal, describe_failure
 from rtkf._chain.planes import Rows
-from rtkf._lull import give_way
+from rtkf._lull import until_lull
 from rtkf._stream.monitor import Command, Monitor, Status
 from rtkf._stream.ring import Ring
 
@@ -69,8 +69,7 @@ class View:
         closing = False
         try:
             while self._working and not closing:
-                closing = self._closing.wait(_POLL_S)
-                give_way()
+                closing = self._closing.wait(until_lull(_POLL_S))
                 while unread := self._ring.peek(self._ring.capacity):
                     first, rows = unread
                     self._monitor.show(first, rows.reading, rows.estimate)
