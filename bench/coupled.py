@@ -7,6 +7,8 @@ seeds. The low-pass is a zero-phase Butterworth filter, tuned against the truth 
     python -m bench.coupled
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import signal
 
@@ -74,20 +76,24 @@ def with_accelerometers(count, seed):
 def speed():
     """`dlsim` runs the same converged filter, as a state-space system."""
     design = rtkf.design(sting(6, moments=3).stand, rate_hz=51_200)
-    kalman, running = design.kalman, rtkf.Filter(design)
+    kalman = design.kalman
     a, b = kalman.closed_loop, kalman.gain
     block = np.random.default_rng(0).normal(size=(51_200, 6))
-    few, dead, out = block[:1000], block[:1000] * [1, 1, np.nan, 1, 1, 1], np.empty_like(block)
-    limping = rtkf.Filter(design)
-    ours, theirs, slow = best_seconds(
-        lambda: running.process(block, out),
+    few, out = block[:1000], np.empty_like(block)
+    crests = np.where(np.arange(4000)[:, None] % 400 < [0, 0, 100, 0, 0, 0], np.nan, block[:4000])
+    work = {
+        "sound": block,
+        "one channel dead": block * [1, 1, np.nan, 1, 1, 1],
+        "every crest clipped": crests,
+    }
+    theirs, *ours = best_seconds(
         lambda: signal.dlsim((a, b, a[kalman.estimates], b[kalman.estimates], 1), few),
-        lambda: limping.process(dead),
+        *(partial(rtkf.Filter(design).process, own, out[: len(own)]) for own in work.values()),
         rounds=25,
     )
     return [
         [name, f"{1e9 * each:.0f}", f"{theirs / len(few) / each:.3g} ×", f"{1 / (51_200 * each):.3g} ×"]
-        for name, each in (("sound", ours / len(block)), ("one channel dead", slow / len(dead)))
+        for name, each in zip(work, np.divide(ours, [len(own) for own in work.values()]), strict=True)
     ]
 
 

@@ -16,6 +16,7 @@ from rtkf._chain.zeroing import Zeroing
 from rtkf._faults import Flag
 from rtkf._files.record import Retuning
 from rtkf._filter.design import Design
+from rtkf._filter.joint.joint_filter import CLIPPED
 from rtkf._filter.live import Filter
 from rtkf._model import ChannelModel
 from rtkf._signal import Zero
@@ -130,9 +131,14 @@ class Chain:
             begin = max(start - settling_samples(new), 0)
             self._at(begin, partial(self.filter.replace, new, start - begin))
 
-    def process(self, first: int, rows: Rows, overloaded: tuple[int, ...] = ()) -> None:
-        """Compute the flags, reading and estimate of the samples that start at index `first`."""
-        self._estimate(first, self._condition(rows, overloaded), rows.estimate)
+    def process(
+        self, first: int, rows: Rows, overloaded: tuple[int, ...] = (), marked: Flags | None = None
+    ) -> None:
+        """Compute the flags, reading and estimate of the samples that start at index `first`.
+
+        `marked` are flags that the samples have already.
+        """
+        self._estimate(first, self._condition(rows, overloaded, marked), rows.estimate)
 
     def prepared(self, rows: Rows) -> list[Step] | None:
         """What `process` would do to these rows if they came next, with every choice made beforehand.
@@ -172,22 +178,25 @@ class Chain:
             reading = self._guarded[: rows.size]
         return steps, reading
 
-    def _condition(self, rows: Rows, overloaded: tuple[int, ...]) -> Floats:
+    def _condition(self, rows: Rows, overloaded: tuple[int, ...], marked: Flags | None = None) -> Floats:
         steps, reading = self._conditioning(rows, overloaded)
         for step in steps:
             step()
+        if marked is not None:
+            rows.flags[:] |= marked
         if (self._sums.terms or self.filter.coupled) and rows.flags.any():
             reading = self._share_clipping(reading, rows.flags)
         return reading
 
     def _share_clipping(self, reading: Floats, flags: Flags) -> Floats:
-        """A sum is clipped where a part is. A balance's filter takes a clipped sample as missing."""
+        """A sum is clipped where a part is. A balance's filter estimates a clipped sample from the rest."""
         clipped = flags & Flag.CLIPPED != 0
         for place, terms in self._sums.terms.items():
             struck = clipped[:, [part for part, _ in terms]].any(axis=1)
             flags[struck, place] |= np.uint8(Flag.CLIPPED)
             self.calibrator.clipped[place] += np.count_nonzero(struck)
-        return np.where(clipped & self.drops_clipped, np.nan, reading)
+        stand_ins = [CLIPPED if own.modes else np.nan for own in self.filter.designs]
+        return np.where(clipped & self.drops_clipped, stand_ins, reading)
 
     def _align(self, rows: Rows) -> None:
         """Calibrate channels that must first be lined up. Their flags go with the reading."""
@@ -204,5 +213,7 @@ class Chain:
                 first, reading, out = first + before, reading[before:], out[before:]
             self._due.popleft()[1]()
         self.filter.process(first, reading, out)
+        if self.filter.coupled and self.zeroing.under_way:
+            reading = np.where(reading == CLIPPED, np.nan, reading)
         self.zeroing.apply(first, reading, out)
         self._added.fill(out)

@@ -72,19 +72,18 @@ def command(
 ) -> None:
     """Give the figures of a firing or a wind-tunnel run, from any file or recording."""
     from rtkf._cli import compiling
-    from rtkf._files.read import read
     from rtkf._files.record import Motor
-    from rtkf._jobs.reporting import make_report
+    from rtkf._jobs.reporting import make_report, read_for_report
     from rtkf._report.report_options import ReportOptions
 
     motor = Motor(motor_name or "", diameter_mm, length_mm, delays, propellant_kg, loaded_kg, maker)
     window_s = options.parse_window(window)
-    asked = ReportOptions.among(locals(), motor=motor, window_s=window_s, picked=bool(reading.columns))
+    asked = ReportOptions.among(locals(), motor=motor, window_s=window_s)
     asked.check(overwrite, [file, *([Path(stand.model.origin)] if stand.model else [])])
     with terminal.progress(f"Reading {file.name}") as progress:
-        record = read(file, reading, progress, pressures=not tunnel)
+        record, names = read_for_report(file, reading, stand, tunnel, progress)
     with compiling.announced(), terminal.progress("Reporting") as progress:
-        report = make_report(record, asked, stand, progress)
+        report = make_report(record, names, asked, stand, progress)
     _print(report, as_json)
     terminal.wrote(eng, plot)
 

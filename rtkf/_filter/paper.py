@@ -17,6 +17,22 @@ def usual_force_variance(modes: Iterable[Mode], noise_variance: float) -> float:
     return noise_variance * (2 * math.pi * min((mode.frequency_hz for mode in modes), default=1.0)) ** 4
 
 
+def paper_level(mode: Mode, force_variance: float, noise_variance: float) -> float:
+    """σf² / (σx² ω⁴): the variance of the force's change in a sample, in noise variances."""
+    for name, variance in ("noise", noise_variance), ("force", force_variance):
+        if not 0 < variance < math.inf:
+            raise InputError(f"the {name} variance must be above 0 and finite, not {variance}")
+    omega = 2 * math.pi * mode.frequency_hz
+    level = force_variance / noise_variance / omega**4
+    if not 1e-14 <= level <= 1e14:
+        lowest, highest = (bound * noise_variance * omega**4 for bound in (1e-14, 1e14))
+        raise InputError(
+            f"a force variance of {force_variance:g} is out of reach for the mode at "
+            f"{mode.frequency_hz:g} Hz. Choose one from {lowest:.2g} to {highest:.2g}."
+        )
+    return level
+
+
 def paper_design(
     modes: Iterable[Mode], rate_hz: float, force_variance: float, noise_variance: float
 ) -> Design:
@@ -29,9 +45,6 @@ def paper_design(
         force_variance: σf².
         noise_variance: σx².
     """
-    for name, variance in ("noise", noise_variance), ("force", force_variance):
-        if not 0 < variance < math.inf:
-            raise InputError(f"the {name} variance must be above 0 and finite, not {variance}")
     modes = tuple(modes)
     if not modes:
         return design(modes, rate_hz)
@@ -39,13 +52,7 @@ def paper_design(
     for mode in modes:
         alone = [Mode(mode.frequency_hz, mode.damping_ratio)]
         omega = 2 * math.pi * mode.frequency_hz
-        level = force_variance / noise_variance / omega**4
-        if not 1e-14 <= level <= 1e14:
-            lowest, highest = (bound * noise_variance * omega**4 for bound in (1e-14, 1e14))
-            raise InputError(
-                f"a force variance of {force_variance:g} is out of reach for the mode at "
-                f"{mode.frequency_hz:g} Hz. Choose one from {lowest:.2g} to {highest:.2g}."
-            )
+        level = paper_level(mode, force_variance, noise_variance)
         # The stand's states are (x, v/ω, f/ω²), so Q is scaled to match.
         poles = sections.kalman_poles(sample_stand(alone, rate_hz), np.diag([1, omega**-2, level]))
         zeros = sections.stand_poles(alone, rate_hz)

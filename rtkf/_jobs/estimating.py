@@ -111,9 +111,6 @@ class Estimation:
         tuning = {"response_ms": inherited if method.response_ms is None else method.response_ms}
         tuning["lag_ms"] = lag_ms if method.name == "live" else 0.0
         model = model.model_copy(update={"unit": signal.unit, **calibration, **tuning})
-        if model.balance and model.modes and method.name == "paper":
-            message = "The paper's filter takes each channel alone, so a sharp load shows in the others."
-            remarks.doubts += (Doubt("model.uncoupled", f"{message} Use another --method."),)
         if not (model.modes or model.balance or model.adds_estimates) and not (
             method.name == "live" and any(tuning.values())
         ):

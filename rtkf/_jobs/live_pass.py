@@ -14,6 +14,7 @@ from rtkf._chain.switching import design_channels
 from rtkf._faults import Flag, clipping_limits
 from rtkf._files.record import Record
 from rtkf._filter.design import Design
+from rtkf._filter.joint.joint_design import joint_paper_design
 from rtkf._filter.live import Filter
 from rtkf._filter.paper import paper_design, usual_force_variance
 from rtkf._jobs import together, zeros
@@ -45,13 +46,11 @@ class LivePass:
         """The chain of a run that gets these readings. Unrecorded clipping is found by its shape."""
         models, limits = [outcome.model for outcome in self.outcomes], []
         pairs = list(zip(self.outcomes, self._surveys, strict=True))
-        if self._method.name == "live":
-            designs, shared = design_channels(models, self.head.rate_hz), together.places_in_balance(models)
-        else:
-            designs, shared = tuple(self._paper_design(outcome, own.liveliest) for outcome, own in pairs), []
+        shared, live = together.places_in_balance(models), self._method.name == "live"
+        designs = design_channels(models, self.head.rate_hz) if live else self._paper_designs(shared)
         starts = [self._surveys[place].start.screened for place in shared]
         jointly = Filter(designs[shared[0]]).process(np.column_stack(starts)).T if shared else np.empty(0)
-        retunings = recorded_head.retunings_under(models) if self._method.name == "live" else ()
+        retunings = recorded_head.retunings_under(models) if live else ()
         for place, (outcome, own) in enumerate(pairs):
             signal = own.liveliest
             recorded = signal.recorded_flags is not None and (signal.recorded_flags & Flag.CLIPPED).any()
@@ -76,14 +75,21 @@ class LivePass:
         chain.repeat_retunings(retunings)
         return chain
 
-    def _paper_design(self, outcome: Outcome, signal: Signal) -> Design:
-        model, method = outcome.model, self._method
-        noise, force = method.noise_variance, method.force_variance
-        noise = (model.noise_sd or signal.noise_sd or 1.0) ** 2 if noise is None else noise
-        modes = [mode.loaded for mode in model.modes] if model.balance else model.stand
-        force = usual_force_variance(modes, noise) if force is None else force
-        outcome.remarks.notes.append(f"Ran with --force-variance {force:.6g} --noise-variance {noise:.6g}.")
-        return paper_design(modes, signal.rate_hz, force, noise)
+    def _paper_designs(self, shared: Sequence[int]) -> tuple[Design, ...]:
+        """The channels at the `shared` places, a balance's, get one design, with the noise of the first."""
+        method, designs = self._method, dict[int, Design]()
+        for place in (*shared[:1], *(own for own in range(len(self.outcomes)) if own not in shared)):
+            outcome, noise, force = self.outcomes[place], method.noise_variance, method.force_variance
+            model, signal = outcome.model, self._surveys[place].liveliest
+            noise = (model.noise_sd or signal.noise_sd or 1.0) ** 2 if noise is None else noise
+            force = usual_force_variance(model.stand, noise) if force is None else force
+            outcome.remarks.notes.append(
+                f"Ran with --force-variance {force:.6g} --noise-variance {noise:.6g}."
+            )
+            make, places = (joint_paper_design, shared) if place in shared else (paper_design, [place])
+            made = make(model.stand, signal.rate_hz, force, noise)
+            designs.update(zip(places, made.for_channels(None), strict=True))
+        return tuple(designs[place] for place in sorted(designs))
 
     def signals(self, pieces: Iterable[Record]) -> Iterator[tuple[Signal, ...]]:
         """The signals of each calibrated piece, with their estimates and flags."""
@@ -92,12 +98,14 @@ class LivePass:
         taken = [list(own.glitches) for own in self._surveys]  # until the spike guard has rejected them
         for piece in pieces:
             rows = chain.allocate(len(piece.signals[0].values))
-            for column, signal, left_out in zip(rows.raw.T, piece.signals, chain.drops_clipped, strict=True):
+            clipped = np.zeros_like(rows.flags)
+            for column, flags, signal in zip(rows.raw.T, clipped.T, piece.signals, strict=True):
                 column[:] = signal.values
-                if left_out and signal.recorded_flags is not None:
-                    column[signal.recorded_flags & Flag.CLIPPED != 0] = np.nan
+                if chain.filter.coupled and signal.recorded_flags is not None:
+                    flags[:] = signal.recorded_flags & Flag.CLIPPED
             for first in range(0, rows.size, chain.largest_block):
-                chain.process(self._journal.index + first, rows.part(first, first + chain.largest_block))
+                stop = first + chain.largest_block
+                chain.process(self._journal.index + first, rows.part(first, stop), marked=clipped[first:stop])
                 chain.zeroing.check_discharge()
             for wild, flags in zip(taken, rows.flags.T, strict=True):
                 rejected = set((self._journal.index + np.flatnonzero(flags & Flag.REJECTED)).tolist())

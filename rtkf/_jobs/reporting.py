@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from rtkf._atomic import replacing
 from rtkf._doubt import Doubt
 from rtkf._errors import InputError
-from rtkf._files.read import read
+from rtkf._files.read import offers, read
 from rtkf._files.record import Motor, ReadOptions, Record, RecordStream
 from rtkf._jobs import report_signals
 from rtkf._jobs.choosing import Method, StandOptions
@@ -27,6 +27,7 @@ from rtkf._units import pascals_per, spelling
 
 if TYPE_CHECKING:
     from rtkf._jobs.notebook import ModelLike, Samples
+    from rtkf._model import ChannelModel
 
 
 def report(
@@ -64,44 +65,73 @@ def report(
     keys = [key for key in vars(Motor("")) if key in more]
     motor = Motor(more.pop("motor_name", ""), **{key: more.pop(key) for key in keys})
     reading = read_options(**more)
-    options = ReportOptions.among(locals(), motor=motor, picked=bool(reading.columns))
+    options = ReportOptions.among(locals(), motor=motor)
     options.check(overwrite, [Path(own) for own in (source, model) if isinstance(own, str | Path)])
-    stand = StandOptions()
-    if isinstance(source, str | Path):
-        record = read(source, reading, pressures=not tunnel)
+    stand, progress = StandOptions(), lambda done: None
     if model is not None or discharge_s or not isinstance(source, str | Path):
         from rtkf._jobs.notebook import as_record, stand_options  # loads the filters
 
         stand = stand_options(model, discharge_s)
-        if not isinstance(source, str | Path):
-            record = _as_asked(as_record(source, reading.rate_hz, unit=reading.unit or ""), reading)
-    return make_report(record, options, stand, lambda done: None)
+    if isinstance(source, str | Path):
+        record, names = read_for_report(Path(source), reading, stand, options.tunnel, progress)
+    else:
+        record, names = _as_asked(as_record(source, reading.rate_hz, unit=reading.unit or ""), reading, stand)
+    return make_report(record, names, options, stand, progress)
 
 
-def _as_asked(record: Record, reading: ReadOptions) -> Record:
+def read_for_report(
+    path: Path, reading: ReadOptions, stand: StandOptions, tunnel: bool, progress: Progress
+) -> tuple[Record, Sequence[str]]:
+    """The record, with the channels that a model ties to the chosen ones, and the names of those chosen."""
+    if not (reading.columns and _tied(stand)):
+        record = read(path, reading, progress, pressures=not tunnel)
+        return record, record.names if reading.columns else ()
+    from rtkf._jobs.together import with_partners  # loads numba
+
+    sums = [own.name for own in _tied(stand) if own.sum]
+    names = [
+        str(key) if key in sums else offers(path, replace(reading, columns=(key,)))[0].name
+        for key in reading.columns
+    ]
+    return read(path, with_partners(path, reading, stand), progress, pressures=not tunnel), names
+
+
+def _tied(stand: StandOptions) -> "list[ChannelModel]":
+    return [own for own in (stand.model.channels if stand.model else ()) if own.balance or own.sum]
+
+
+def _as_asked(record: Record, reading: ReadOptions, stand: StandOptions) -> tuple[Record, Sequence[str]]:
     """Apply the `columns` and the `unit` that a file would have been read with."""
     others = tuple(own for own in record.signals if pascals_per(own.unit))
-    if reading.columns:
-        names = [record[str(key)].name for key in reading.columns]
+    sums = [own.name for own in _tied(stand) if own.sum]
+    names = [str(key) if key in sums else record[str(key)].name for key in reading.columns]
+    if names and not _tied(stand):
         record = replace(record.only(names), pressures=(*record.pressures, *others))
     if not (unit := reading.unit and spelling(reading.unit)):
-        return record
+        return record, names
     if all(own.unit and spelling(own.unit) != unit for own in record.signals):
         raise InputError(f"{record.names[0]!r} is in {record.signals[0].unit}, not {unit}. Leave unit out.")
-    return replace(record, signals=tuple(replace(own, unit=own.unit or unit) for own in record.signals))
+    return replace(
+        record, signals=tuple(replace(own, unit=own.unit or unit) for own in record.signals)
+    ), names
 
 
-def make_report(record: Record, options: ReportOptions, stand: StandOptions, progress: Progress) -> Report:
-    """Make the report, and write the page and the motor file that the options ask for."""
-    if options.picked and not options.tunnel and len(record.signals) > 1:
+def make_report(
+    record: Record, names: Sequence[str], options: ReportOptions, stand: StandOptions, progress: Progress
+) -> Report:
+    """Make the report, and write the page and the motor file that the options ask for.
+
+    `names` are the signals that the user chose, if any.
+    """
+    if not options.tunnel and len(names) > 1:
         raise InputError("a firing has one thrust. Give one --column, or add --tunnel.")
-    tied = [own for own in (stand.model.channels if stand.model else ()) if own.balance or own.sum]
-    if any(own.sum for own in tied) and not options.picked:
+    tied = _tied(stand)
+    if any(own.sum for own in tied):
         from rtkf._jobs.together import with_sums  # loads numba
 
         (record,) = with_sums(RecordStream.of(record), stand, Method()).pieces()
-    picked = report_signals.loads_only(record) if options.tunnel and not options.picked else record
-    picked, more = (picked, []) if options.picked or options.tunnel else report_signals.thrust_only(record)
+    picked = record.only(names) if names else report_signals.loads_only(record) if options.tunnel else record
+    picked, more = (picked, []) if names or options.tunnel else report_signals.thrust_only(record)
     pressure, notes = (
         (None, [])
         if options.tunnel

@@ -20,7 +20,6 @@ class ReportOptions:
         vertical: The cell also weighs the motor, which gets lighter as it burns.
         scale: Newtons for each unit of the signal.
         event: Which of the record's events is the burn, from 1. None takes the likeliest.
-        picked: The user chose the signals.
     """
 
     tunnel: bool = False
@@ -36,7 +35,6 @@ class ReportOptions:
     plot: Path | None = None
     eng: Path | None = None
     eng_points: int = 32
-    picked: bool = False
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any], **more: Any) -> Self:

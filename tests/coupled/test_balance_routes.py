@@ -13,6 +13,7 @@ import rtkf
 from rtkf._balance import BalanceTable
 from rtkf._chain.switching import SwitchingFilter
 from rtkf._faults import Flag
+from rtkf._filter.paper import paper_design
 from rtkf._filter.state_space import respond, sample_stand
 from rtkf._stream.monitor import Retune, TakeZero
 from rtkf.driver import Block
@@ -156,8 +157,24 @@ def test_filter_and_python_agree_and_recover_the_loads(cli, files, method, limit
             )
 
 
-def test_the_papers_filter_says_that_it_is_uncoupled(files):
-    assert "model.uncoupled" in codes(rtkf.filter_file(files[2], "out.csv", files[3], method="paper"))
+def test_the_papers_filter_takes_the_components_together(files):
+    assert not rtkf.filter_file(files[2], "out.csv", files[3], method="paper")
+    alone = rtkf.Filter(
+        paper_design(STING.stand.modes, STING.rate_hz, (2 * np.pi * STING.modes_hz[0]) ** 4, 1), 4
+    )
+    assert (
+        error(estimates(rtkf.read("out.csv"), NAMES), FORCE, 40)
+        < error(alone.process(READINGS), FORCE, 40) / 2
+    )
+
+
+def test_a_report_on_one_component_still_filters_them_all(cli, files):
+    *_, path, model = files
+    every = rtkf.report(path, model, tunnel=True)["channels"]
+    said = cli("report", path, "--tunnel", "--model", model, "--column", 3, "--json").json
+    assert [(own["name"], own["peak"]) for own in said["channels"]] == [("side", every[1]["peak"])]
+    (lift,) = rtkf.report(rtkf.read(path), model, tunnel=True, columns="lift")["channels"]
+    assert lift["peak"] == every[2]["peak"]
 
 
 def test_response_and_report_take_the_model(cli, files):
@@ -207,6 +224,8 @@ def test_a_run_its_replay_and_the_live_method_agree_bit_for_bit(tables):
     assert_allclose(first["front"].values, 0.5 * first["lift"].values + 4 * first["pitch"].values)
     if "limit" in tables["source"]:
         assert first["front"].flagged(Flag.CLIPPED).any()
+        crests = first["pitch"].flagged(Flag.CLIPPED) | first["lift"].flagged(Flag.CLIPPED)
+        assert np.isfinite(estimates(first)[crests & np.isfinite(first["lift"].values)]).all()
         assert "reading.crosstalk" in codes(first["lift"].doubts)
 
 
@@ -340,6 +359,7 @@ def test_thrust_from_three_cells(cli, shared):
     for words in (
         [path, "--column", "cell A + cell B + cell C"],
         [path, "--model", "cells.toml"],
+        [path, "--model", "cells.toml", "--column", "thrust"],
         ["run.tdms"],
     ):
         assert cli("report", *words, "--json").json["total_impulse_ns"] == pytest.approx(117.8, abs=0.1)

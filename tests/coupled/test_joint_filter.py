@@ -11,6 +11,9 @@ from scipy import signal
 from scipy.linalg import solve_discrete_are
 
 import rtkf
+from rtkf._filter.joint.joint_design import joint_paper_design
+from rtkf._filter.joint.joint_filter import CLIPPED
+from rtkf._filter.paper import paper_design
 from rtkf._filter.state_space import respond, sample_stand
 from rtkf._stand import Coupling, Stand
 from tests.coupled.sting import error, sting
@@ -135,6 +138,38 @@ def test_it_starts_settled_and_outlives_a_dead_channel():
     estimate = rtkf.Filter(DESIGN).process(readings)
     assert estimate[3:-200, :2] == pytest.approx(readings[3:-200, :2], abs=0.01)
     assert estimate[-1] == pytest.approx(readings[-1], abs=0.1)
+
+
+@pytest.mark.parametrize("dead", [[1], [0, 2], [0, 1, 2]])
+def test_a_long_outage_takes_the_converged_gain_and_loses_little_by_it(dead):
+    readings, live = READINGS.copy(), rtkf.Filter(DESIGN)
+    readings[100:-600, dead] = np.nan
+    estimate, expected = live.process(readings), textbook(DESIGN, readings)
+    assert np.array_equal(np.isnan(estimate), np.isnan(readings))
+    excess = np.abs(estimate - expected) * STING.units / np.abs(FORCE * STING.units).max()
+    assert np.nanmax(excess[-600:-540]) < 0.05  # while the readings that are back settle the modes
+    assert max(np.nanmax(excess[:-600]), excess[-540:].max()) < 0.01
+    live.reset()
+    parts = [live.process(block) for block in np.array_split(readings, 97)]
+    assert np.array_equal(np.vstack(parts), estimate, equal_nan=True)
+
+
+def test_a_clipped_crest_gets_an_estimate_but_a_channel_at_its_rail_does_not():
+    readings = READINGS.copy()
+    crest = int(np.abs(readings[:, 1]).argmax())
+    readings[crest - 3 : crest + 4, 1] = readings[-300:, 0] = CLIPPED
+    estimate = rtkf.Filter(DESIGN).process(readings)
+    expected = textbook(DESIGN, np.where(readings == CLIPPED, np.nan, readings))
+    assert np.abs((estimate - expected)[:-280] * STING.units).max() < 1e-3
+    assert np.isnan(estimate[-200:]).tolist() == [[True, False, False]] * 200
+
+
+def test_the_papers_filter_of_one_component_is_the_papers_own():
+    mode, reading = rtkf.Mode(40, 0.01), READINGS[:, :1]
+    stand = Stand((mode,), coupling=Coupling(((1.0,),), ((1.0,),)))
+    joint, alone = joint_paper_design(stand, 2500, 1e7, 0.01), paper_design([mode], 2500, 1e7, 0.01)
+    assert rtkf.Filter(joint).process(reading) == pytest.approx(rtkf.Filter(alone).process(reading), abs=1e-4)
+    assert joint.delay_ms == pytest.approx(alone.delay_ms, rel=0.05)
 
 
 def test_a_balance_can_lie_among_other_channels_in_any_order():

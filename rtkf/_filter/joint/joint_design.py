@@ -13,6 +13,7 @@ from rtkf._filter.design import Design, lag_taps
 from rtkf._filter.joint.joint_filter import JointFilter
 from rtkf._filter.joint.joint_system import joint_system
 from rtkf._filter.joint.steady_state import SteadyState
+from rtkf._filter.paper import paper_level
 from rtkf._filter.state_space import check_modes
 from rtkf._stand import Stand
 from rtkf._types import Floats
@@ -20,6 +21,7 @@ from rtkf._types import Floats
 _SHORTEST_SAMPLES = 1.0
 _SHORTEST_PERIODS, _LONGEST_PERIODS = 0.01, 20.0  # of the lowest mode
 _DEFAULT_PERIODS = 0.125  # a mode that is missing from the model is then amplified about 4 times at most
+_NO_DELAY = 1e-6  # samples: such a low-pass changes nothing
 _UNCHANGED = np.array([[1.0, 0, 0, 1, 0, 0]])
 
 
@@ -92,6 +94,25 @@ def joint_design(stand: Stand, rate_hz: float, response_ms: float | None, lag_ms
 
     taps = lag_taps(step, rate_hz, lag_ms)
     return JointDesign(stand.modes, float(rate_hz), response_ms, _UNCHANGED, taps, stand, kalman=kalman)
+
+
+def joint_paper_design(
+    stand: Stand, rate_hz: float, force_variance: float, noise_variance: float
+) -> JointDesign:
+    """The paper's Q and R for all modes and components at once. The estimates are the forces' own states."""
+    system = joint_system(stand, rate_hz)
+    components, states = system.components, system.forces.start
+    omegas = system.angles * rate_hz
+    seen = np.sum(system.outputs[:components, :states:2] ** 2, axis=0)  # of each mode's position
+    kicks = np.column_stack([np.ones(len(omegas)), omegas**-2]) / np.where(seen > 0, seen, 1.0)[:, None]
+    disturbance = np.diag([*kicks.ravel(), *np.diag(system.disturbance)[states:]])
+    system = replace(system, inputs=np.eye(len(disturbance), components, -states), disturbance=disturbance)
+    level = paper_level(min(stand.modes, key=lambda mode: mode.frequency_hz), force_variance, noise_variance)
+    kalman = SteadyState(system, _NO_DELAY, level)
+    slow = system.angles.min() * min(level, 1.0) ** 0.5 / 1e4
+    delays = -np.angle(np.diag(kalman.gain_at(np.array([slow]))[0])) / slow
+    response_ms = 1e3 * float(delays.mean()) / rate_hz
+    return JointDesign(stand.modes, float(rate_hz), response_ms, _UNCHANGED, np.ones(1), stand, kalman=kalman)
 
 
 def joint_range_ms(stand: Stand, rate_hz: float) -> tuple[float, float]:

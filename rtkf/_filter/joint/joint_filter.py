@@ -10,24 +10,37 @@ and speeds, the low-passes' three states, and the forces with the accelerometers
 lane.
 
 When a reading is missing, the full recursion takes over, and makes the best use of the others. It hands back
-once its covariance has converged again.
+once its covariance has converged again. If the same readings stay away for a period of the lowest mode, which
+is longer than any crest, it hands back too, with the gain that it would converge to without them.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtkf._filter.joint.products import combine, combine_narrow, mix_three, mix_two, padded, width_for
+from rtkf._filter.joint.products import (
+    add_scaled,
+    combine,
+    combine_narrow,
+    mix_three,
+    mix_two,
+    padded,
+    width_for,
+)
 from rtkf._filter.joint.recursion import LARGEST, UNKNOWN, Recursion
 from rtkf._filter.joint.steady_state import SteadyState
 from rtkf._filter.lanes import BYTES, address
 from rtkf._jit import compiled
 from rtkf._types import Floats
 
+CLIPPED = 1e300
+"""Stands for a component's clipped reading. It is left out, but gets an estimate for a crest's length."""
+
 _TINY = 1e-150  # added to every innovation, so that a decaying state never becomes subnormal, which is slow
 _ROUNDING = 1e-120  # takes that off again, leaving an exact 0
-_TILE = 64
+_TILE, _AHEAD = 128, 32  # samples
 _POSITIONS, _SPEEDS, _LOW_PASS, _FORCES, _INNOVATIONS = 0, 1, 2, 5, 6
 _CHANNELS, _COMPONENTS, _COLUMNS = range(3)
 
@@ -53,56 +66,84 @@ class JointFilter:
         f = np.diagonal((self._pack @ system.transition @ self._unpack).reshape(6, width, 6, width), 0, 1, 3)
         seen = width if readings == components else 2 * width  # only an accelerometer reads speeds
         self._tables = (
-            padded(np.vstack([f[:2, :2].reshape(4, width), f[2:5, 2:5].reshape(9, width)]), width),
+            padded(
+                np.vstack([f[:2, :2].reshape(4, width), f[2:5, 2:5].reshape(9, width), np.ones(width)]), width
+            ),
             padded(-(system.outputs @ self._unpack).T[: seen - width + modes], width),
-            padded((self._pack @ kalman.gain).T, 6 * width),
         )
-        self._planes = padded(np.empty((0, 0)), width, _INNOVATIONS + 1)
+        self._planes = padded(np.empty((0, 0)), width, _INNOVATIONS + _AHEAD)
         self._plan = np.array([channels, components, *columns], np.intp)
-        self._scales = np.array([1 / system.scales, system.scales])
 
         self._kalman, self._columns, self._channels = kalman, np.array(columns), channels
         self._recursion = Recursion(system, kalman.process_noise, np.empty((0, size)))
-        self._steady = np.diag(kalman.covariance).copy()
-        self._readings, self._forces = np.zeros((_TILE, readings)), np.zeros((_TILE, components))
+        self._patience = math.ceil(2 * math.pi / system.angles.min())
+        self._known = np.ones(readings, bool)  # of the latest sample
+        self._held = np.zeros(readings, np.intp)  # for how many samples each has been so
+        self._gains: dict[bytes, tuple[Floats, Floats, Floats]] = {}
         self.reset()
-        self.process(np.zeros(2 * channels))
+        self.process(np.repeat([0.0, math.nan], channels))
         self.reset()
 
     def reset(self) -> None:
         """Settle on the next readings."""
-        self._started = self._converged = False
+        self._started, self._converged = False, True
 
     def process(self, values: Floats) -> None:
         """Filter a flat `(samples × channels)` array in place."""
-        done = 0
+        system, recursion, done = self._kalman.system, self._recursion, 0
+        if len(values) and not self._started:
+            first = self._scaled(values[None, : self._channels])[0]
+            self._started, self._known = True, np.abs(first) < LARGEST
+            self._converge_on(system.settled @ np.where(self._known, first, 0.0))
         while done < len(values):
             if self._converged:
-                done = _run_converged(values, done, self._plan, self._scales, *self._tables, self._planes)
+                done = _run_converged(
+                    values, done, self._plan, self._scales, *self._tables, self._gain, self._planes
+                )
                 if done == len(values):
                     return
-                self._recursion.covariance[:] = self._kalman.covariance
-                self._recursion.state[:] = self._unpack @ self._planes[:_INNOVATIONS].ravel()
+                recursion.covariance[:] = self._covariance
+                recursion.state[:] = self._unpack @ self._planes[:_INNOVATIONS].ravel()
             done += self._recover(values[done : done + _TILE * self._channels].reshape(-1, self._channels))
 
-    def _recover(self, block: Floats) -> int:
-        """Filter by the full recursion, until it converges or the block ends. Return the count of values."""
-        kalman, recursion, readings = self._kalman, self._recursion, self._readings[: len(block)]
-        np.take(block, self._columns, axis=1, out=readings, mode="clip")
+    def _scaled(self, block: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            readings *= self._scales[0]
+            return np.ascontiguousarray(block[:, self._columns] * (1 / self._kalman.system.scales))
+
+    def _converge_on(self, state: Floats) -> None:
+        """Go on from this state, with the converged gain for the readings that there now are."""
+        kalman, known = self._kalman, self._known
+        if (key := known.tobytes()) not in self._gains:
+            gain, covariance = (kalman.gain, kalman.covariance) if known.all() else kalman.converged(~known)
+            unknown, scales = kalman.system.settled[:, ~known], kalman.system.scales
+            self._gains[key] = (
+                padded((self._pack @ gain).T, len(self._pack)),
+                covariance + UNKNOWN * unknown @ unknown.T,
+                np.array([1 / scales, np.where(known, scales, np.nan)]),
+            )
+        self._gain, self._covariance, self._scales = self._gains[key]
+        self._planes[:_INNOVATIONS] = (self._pack @ state).reshape(_INNOVATIONS, -1)
+        self._converged, self._held[:] = True, self._patience
+
+    def _recover(self, block: Floats) -> int:
+        """Filter by the full recursion, until it hands back or the block ends. Return the count of values."""
+        kalman, components = self._kalman, self._kalman.system.components
+        readings, index = self._scaled(block), np.arange(len(block))[:, None]
         known = np.abs(readings) < LARGEST
-        if not self._started:
-            given, missing = kalman.system.settled[:, known[0]], kalman.system.settled[:, ~known[0]]
-            recursion.state[:] = given @ readings[0, known[0]]
-            recursion.covariance[:] = kalman.covariance + UNKNOWN * missing @ missing.T
-            self._started = True
-        count = recursion.converge(readings, kalman.estimates.start, self._forces, self._steady)
-        self._converged, count, components = count > 0, count or len(block), kalman.system.components
-        if self._converged:
-            self._planes[:_INNOVATIONS] = (self._pack @ recursion.state).reshape(_INNOVATIONS, -1)
-        forces = self._forces[:count] * self._scales[1, :components] + _ROUNDING - _ROUNDING
-        block[:count, self._columns[:components]] = np.where(known[:count, :components], forces, np.nan)
+        changed = known != np.vstack([self._known, known[:-1]])
+        held = index + 1 - np.maximum.accumulate(np.where(changed, index, -self._held))
+        lasting = np.flatnonzero((held.min(axis=1) >= self._patience) & ~known.all(axis=1))
+        shown = known | ((block[:, self._columns] == CLIPPED) & (held <= self._patience))
+        forces = np.empty((lasting[0] + 1 if len(lasting) else len(block), components))
+        steady = np.diag(kalman.covariance).copy()
+        converged = self._recursion.converge(readings[: len(forces)], kalman.estimates.start, forces, steady)
+        count = converged or len(forces)
+        self._known, self._held, self._converged = known[count - 1], held[count - 1], False
+        if converged or len(lasting):
+            self._known |= converged > 0
+            self._converge_on(self._recursion.state)
+        forces = forces[:count] * kalman.system.scales[:components] + _ROUNDING - _ROUNDING
+        block[:count, self._columns[:components]] = np.where(shown[:count, :components], forces, np.nan)
         return count * self._channels
 
 
@@ -111,25 +152,35 @@ def _run_converged(
     values: Floats, row: int, plan: NDArray[np.intp], scales: Floats,
     transition: Floats, outputs: Floats, gain: Floats, planes: Floats,
 ) -> int:  # fmt: skip
-    """Filter from `row` up to the first missing reading, and return where its row starts."""
+    """Filter from `row` until other readings are missing, and return where that row starts.
+
+    `scales` has the factors of the readings, and those of the estimates, which are NaN for the missing.
+    """
     u = np.uintp  # an unsigned index is spared the test for a negative one
     channels, components, width = plan[_CHANNELS], plan[_COMPONENTS], planes.shape[1]
     x, f, line = address(planes), address(transition), BYTES * width
-    innovations = x + _INNOVATIONS * line
     while row < len(values):
-        sound = True
-        for i in range(scales.shape[1]):
-            reading = values[u(row + plan[u(_COLUMNS + i)])] * scales[0, u(i)]
-            planes[_INNOVATIONS, u(i)] = reading - planes[_FORCES, u(i)] + _TINY
-            sound &= abs(reading) < LARGEST
+        # Readings are gathered well ahead: a vector of numbers just stored one by one is slow to load.
+        count, sound, ahead = 0, True, row
+        while sound and count < _AHEAD and ahead < len(values):
+            for i in range(scales.shape[1]):
+                reading = values[u(ahead + plan[u(_COLUMNS + i)])] * scales[0, u(i)]
+                known = abs(reading) < LARGEST
+                planes[u(_INNOVATIONS + count), u(i)] = reading if known else 0.0
+                sound &= known != math.isnan(scales[1, u(i)])
+            count, ahead = count + sound, ahead + channels
+        for k in range(count):
+            innovations = x + (_INNOVATIONS + k) * line
+            add_scaled(innovations, -1.0, x + _FORCES * line, width)
+            add_scaled(innovations, _TINY, f + 13 * line, width)  # F's rows end in one of ones
+            mix_two(x, f, width)
+            mix_three(x + _LOW_PASS * line, f + 4 * line, width)
+            combine_narrow(innovations, innovations, x, address(outputs), len(outputs), width)
+            combine(x, x, innovations, address(gain), len(gain), 6 * width)
+            for i in range(components):
+                estimate = (planes[_FORCES, u(i)] + planes[_LOW_PASS, u(i)]) * scales[1, u(i)]
+                values[u(row + plan[u(_COLUMNS + i)])] = estimate + _ROUNDING - _ROUNDING
+            row += channels
         if not sound:
             break
-        mix_two(x, f, width)
-        mix_three(x + _LOW_PASS * line, f + 4 * line, width)
-        combine_narrow(innovations, innovations, x, address(outputs), len(outputs), width)
-        combine(x, x, innovations, address(gain), len(gain), 6 * width)
-        for i in range(components):
-            estimate = (planes[_FORCES, u(i)] + planes[_LOW_PASS, u(i)]) * scales[1, u(i)]
-            values[u(row + plan[u(_COLUMNS + i)])] = estimate + _ROUNDING - _ROUNDING
-        row += channels
     return row

@@ -16,14 +16,18 @@ x is kept as one more row of P, and λ as one more row of Λ, so that each pair 
 
 import math
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtkf._filter.joint.joint_system import JointSystem
 from rtkf._filter.joint.products import add_scaled, combine, padded, width_for
 from rtkf._filter.lanes import BYTES, address
 from rtkf._jit import compiled
 from rtkf._types import Floats
+
+Indices: TypeAlias = NDArray[np.intp]
 
 LARGEST = 1e100
 """A reading beyond this counts as missing, so that no state can overflow."""
@@ -65,7 +69,7 @@ class Recursion:
         self._matrices = padded(np.empty((0, 0)), width, 8 * width).reshape(8, width, width)
         for place, matrix in zip(self._matrices, (f, f.T, noise, system.outputs, inputs), strict=False):
             place[: len(matrix), : self._size] = matrix
-        self._matrices[[_F, _F_TRANSPOSED], self._size, self._size] = 1.0
+        self._tables = self._matrices, self._size, np.argwhere(f).copy()
         self._steps = np.zeros((1, len(system.outputs), width))
         self._no_variances = np.zeros((1, 0))
 
@@ -84,9 +88,7 @@ class Recursion:
 
         `out` receives the states from `shown` on.
         """
-        return _forward(
-            self._matrices, self._size, readings, self._no_variances, self._steps, shown, out, steady
-        )
+        return _forward(*self._tables, readings, self._no_variances, self._steps, shown, out, steady)
 
     def smooth(self, readings: Floats, variances: Floats, start: Floats) -> JointPass:
         """Smooth a record that starts with x = 0 and P = `start`. `variances` is q, `(samples, inputs)`."""
@@ -98,38 +100,53 @@ class Recursion:
             np.empty((count, forces)),
         )
         first, never = self._system.forces.start, np.zeros(self._size)
-        _forward(self._matrices, self._size, readings, variances, steps, first, force, never)
+        _forward(*self._tables, readings, variances, steps, first, force, never)
         self._matrices[_MOMENTS] = 0.0
         mean, spread = projected = np.empty((2, count, channels + forces + variances.shape[1]))
-        _backward(self._matrices, self._size, channels, steps, projected)
+        _backward(*self._tables, channels, steps, projected)
         own, each = slice(channels, channels + forces), np.arange(forces)
         variance = steps[:, channels + each, first + each] - spread[:, own]
         return JointPass(force + mean[:, own], variance, mean[:, own.stop :] ** 2, spread[:, own.stop :])
 
 
 @compiled
+def _propagate(matrices: Floats, size: int, entries: Indices, transition: Any, noise: Any) -> None:
+    """P ← T (T P)ᵀ + W and x ← T x, on the pages named. T is F or Fᵀ, and nearly all of it is 0."""
+    width = matrices.shape[2]
+    line, page = BYTES * width, BYTES * width * width
+    base = address(matrices)
+    p, work, zeros = base + _MOMENTS * page, base + _WORK * page, base + _ZEROS * page
+    across = _F + _F_TRANSPOSED - transition
+    combine(work + size * line, zeros, p + size * line, base + across * page, size + size % 2, width)
+    combine(p + size * line, work + size * line, zeros, zeros, 0, width)
+    for source, target, start in (p, work, zeros), (work, p, base + noise * page):
+        for i in range(size):
+            combine(target + i * line, start + i * line, zeros, zeros, 0, width)
+        for entry in range(len(entries)):
+            i, j = entries[entry, transition - _F], entries[entry, across - _F]
+            add_scaled(target + i * line, matrices[transition, i, j], source + j * line, width)
+        for i in range(size if target == work else 0):
+            for j in range(i):
+                matrices[_WORK, i, j], matrices[_WORK, j, i] = matrices[_WORK, j, i], matrices[_WORK, i, j]
+
+
+@compiled
 def _forward(
-    matrices: Floats, size: int, y: Floats, q: Floats, steps: Floats, shown: int, out: Floats, steady: Floats
-) -> int:
+    matrices: Floats, size: int, entries: Indices, y: Floats, q: Floats,
+    steps: Floats, shown: int, out: Floats, steady: Floats,
+) -> int:  # fmt: skip
     """`steps[k]` receives g, e and 1/√s for each reading, then any rows of P from `shown` on."""
     width, readings = matrices.shape[2], y.shape[1]
     line, count = BYTES * width, size + 2 - size % 2
     base, page = address(matrices), line * width
     p, work, zeros = base + _MOMENTS * page, base + _WORK * page, base + _ZEROS * page
     for k in range(len(y)):
-        for i in range(size + 1):
-            combine(work + i * line, zeros, base + _F * page + i * line, p, count, width)
-        for i in range(size + 1):
-            noise = base + _W * page + i * line
-            combine(p + i * line, noise, work + i * line, base + _F_TRANSPOSED * page, count, width)
-            for c in range(q.shape[1]):
-                if matrices[_INPUTS, c, i] != 0:
-                    add_scaled(
-                        p + i * line,
-                        q[k, c] * matrices[_INPUTS, c, i],
-                        base + _INPUTS * page + c * line,
-                        width,
-                    )
+        _propagate(matrices, size, entries, np.int64(_F), np.int64(_W))  # literals would compile it twice
+        for c in range(q.shape[1]):
+            for i in range(size):
+                weight = matrices[_INPUTS, c, i]
+                if weight != 0:
+                    add_scaled(p + i * line, q[k, c] * weight, base + _INPUTS * page + c * line, width)
         for i in range(size):  # rounding must not make it lopsided
             for j in range(i):
                 matrices[_MOMENTS, i, j] = matrices[_MOMENTS, j, i]
@@ -163,7 +180,9 @@ def _forward(
 
 
 @compiled
-def _backward(matrices: Floats, size: int, readings: int, steps: Floats, out: Floats) -> None:
+def _backward(
+    matrices: Floats, size: int, entries: Indices, readings: int, steps: Floats, out: Floats
+) -> None:
     """`out[:, k]` receives vᵀλ and vᵀΛv for each row v of `steps[k]`, and then for each input."""
     width, rows, inputs = matrices.shape[2], steps.shape[1], out.shape[2] - steps.shape[1]
     line, count = BYTES * width, size + 2 - size % 2
@@ -194,7 +213,4 @@ def _backward(matrices: Floats, size: int, readings: int, steps: Floats, out: Fl
                 for i in range(size):
                     add_scaled(adjoint + i * line, -scale * matrices[_H, r, i], work, width)
                     add_scaled(adjoint + i * line, -scale * matrices[_WORK, 0, i], h, width)
-        for i in range(size + 1):
-            combine(work + i * line, zeros, base + _F_TRANSPOSED * page + i * line, adjoint, count, width)
-        for i in range(size + 1):
-            combine(adjoint + i * line, zeros, work + i * line, base + _F * page, count, width)
+        _propagate(matrices, size, entries, np.int64(_F_TRANSPOSED), np.int64(_ZEROS))

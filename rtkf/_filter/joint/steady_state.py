@@ -12,9 +12,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import expm, solve_triangular
+from scipy.linalg import expm
 
 from rtkf._filter.joint.joint_system import JointSystem
+from rtkf._filter.joint.recursion import UNKNOWN
 from rtkf._types import Floats
 
 _HEADROOM = 3.0  # the forces are followed to this many times the corner; cross-talk falls with its cube
@@ -34,13 +35,12 @@ class SteadyState:
     Attributes:
         system: The stand's, and after its states all outputs of the low-pass, their slopes and their bends.
         estimates: Where those outputs lie in the state.
-        whitener: The triangular matrix L⁻¹ that makes the innovations independent, with variance 1.
         gain: K.
         covariance: P, after an update.
         closed_loop: (I − KH) F.
     """
 
-    def __init__(self, stand: JointSystem, delay: float) -> None:
+    def __init__(self, stand: JointSystem, delay: float, level: float | None = None) -> None:
         size, each = len(stand.transition), np.eye(stand.components)
         self.system = system = stand.extended(3 * len(each))
         self.delay, self.low_pass, self.estimates = delay, low_pass(delay), slice(size, size + len(each))
@@ -48,16 +48,18 @@ class SteadyState:
         system.transition[size:, stand.forces] = np.kron(self.low_pass[:, 3:4], each)
         system.inputs[size:] = np.kron(self.low_pass[:, 4:], each)
         system.settled[self.estimates, : len(each)] = each
-        self.process_noise = system.process_noise(stand.level(_HEADROOM * max(2 / delay, stand.angles.min())))
+        level = level or stand.level(_HEADROOM * max(2 / delay, stand.angles.min()))
+        self.process_noise = system.process_noise(level)
+        self.gain, self.covariance = self.converged(np.zeros(len(system.outputs), bool))
+        self.closed_loop: Floats = system.transition - self.gain @ system.outputs @ system.transition
 
-        h, identity = system.outputs, np.eye(len(system.outputs))
-        predicted = _riccati(system.transition, h, self.process_noise)
-        root = np.linalg.cholesky(h @ predicted @ h.T + identity)
-        self.whitener: Floats = solve_triangular(root, identity, lower=True)
-        self.gain: Floats = predicted @ h.T @ self.whitener.T @ self.whitener
-        rest = np.eye(len(predicted)) - self.gain @ h
-        self.covariance: Floats = rest @ predicted @ rest.T + self.gain @ self.gain.T
-        self.closed_loop: Floats = rest @ system.transition
+    def converged(self, missing: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+        """K and P, once these readings have long been missing. They count as noisy, to keep P finite."""
+        h = self.system.outputs * np.where(missing, UNKNOWN**-0.5, 1.0)[:, None]
+        predicted = _riccati(self.system.transition, h, self.process_noise)
+        gain = np.linalg.solve(h @ predicted @ h.T + np.eye(len(h)), h @ predicted).T
+        rest = np.eye(len(predicted)) - gain @ h
+        return gain * ~missing, rest @ predicted @ rest.T + gain @ gain.T
 
     @cached_property
     def poles(self) -> NDArray[np.complex128]:
