@@ -26,7 +26,7 @@ from rtkf._types import Floats
 Plan: TypeAlias = NDArray[np.intp]
 
 _LOOP, _FOLLOW, _TILE, _CLOCK = range(4)  # the entries of a plan; the clock counts samples
-_TILE_VALUES = 4096  # a tile stays in the first cache. Its length is a power of two, and at most a tick.
+_TILE_VALUES = 8192  # a tile stays in a near cache. Its length is a power of two, and at most a tick.
 
 OVERLAP = -1
 """Nothing was filtered, because the result would overwrite readings that may be needed twice."""

@@ -19,7 +19,7 @@ not finite has not started. The last rows are b0, b1 and b2 for the loaded stand
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 from llvmlite import ir
@@ -106,9 +106,8 @@ class _Group:
         self.stride, self.monic = _INDEX(channels), monic
         self.source, self.target, self.bank = (self.builder.gep(table, [first]) for table in tables)
         # A group prefetches an unbroken share of the next tile: its own columns would crowd a few cache sets.
-        self.ahead = self.builder.gep(
-            tables[0], [self.builder.mul(self.builder.add(self.stride, first), samples)]
-        )
+        share = self.builder.mul(self.builder.add(self.stride, first), samples)
+        self.ahead = [self.builder.gep(table, [share]) for table in tables[:2]]
         self.state = self.builder.gep(self.bank, [_INDEX(STATE * self.signals * channels)])
 
     def emit(self, invalid: Any) -> None:
@@ -138,8 +137,8 @@ class _Group:
         if self.sections <= _MOST_UNROLLED:
             whole = builder.and_(self.samples, _INDEX(-4))
             with cgutils.for_range_slice(builder, _INDEX(0), whole, _INDEX(4)) as (first, _):
-                for k in range(0, 4, LANES // lanes.type.count):
-                    lanes.prefetch(self.ahead, builder.add(first, _INDEX(k)), _INDEX(lanes.type.count))
+                for table, k in product(self.ahead, range(0, 4, LANES // lanes.type.count)):
+                    lanes.prefetch(table, builder.add(first, _INDEX(k)), _INDEX(lanes.type.count))
                 for k in range(4):
                     step(builder.add(first, _INDEX(k)))
         with cgutils.for_range(builder, self.samples, whole) as loop:
