@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from rtkf._filter.lanes import aligned
 from rtkf._types import Flags, Floats
 
 Step: TypeAlias = Callable[[], object]
@@ -25,7 +26,7 @@ class Rows(NamedTuple):
         cls, size: int, *, raw: int = 0, reading: int = 0, estimate: int = 0, truth: int = 0
     ) -> Self:
         """Rows of NaN with planes of these widths. Filling them takes the page faults now."""
-        a, b, c, d = (np.full((size, width), np.nan) for width in (raw, reading, estimate, truth))
+        a, b, c, d = (aligned(size, width, fill=np.nan) for width in (raw, reading, estimate, truth))
         return cls(a, b, c, d, np.full((size, raw), 0, np.uint8))
 
     @property

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from rtkf._filter import burn
 from rtkf._filter.design import Design
-from rtkf._filter.lanes import BYTES, address, aligned_zeros, call
+from rtkf._filter.lanes import BYTES, address, aligned, call
 from rtkf._filter.vector import A1, CHANGE, LOADED, ROWS, STATE, sections_loop
 from rtkf._jit import compiled
 from rtkf._types import Floats
@@ -35,7 +35,7 @@ OVERLAP = -1
 def pack(designs: Sequence[Design]) -> Floats:
     """The bank, from each channel's design. Every cascade ends in a lone pole."""
     sections = max(len(design.sos) for design in designs)
-    bank = aligned_zeros(ROWS, sections + 1, len(designs))
+    bank = aligned(ROWS, sections + 1, len(designs))
     bank[LOADED] = 1.0  # a shorter cascade starts with sections that do nothing
     for channel, design in enumerate(designs):
         sos, own = design.sos.copy(), bank[:, sections - len(design.sos) : sections, channel]

@@ -17,9 +17,11 @@ LANES = 8
 BYTES = 8
 
 
-def aligned_zeros(*shape: int) -> Floats:
-    """Zeros that start on a cache line, so that no vector of them straddles two."""
-    room = np.zeros(math.prod(shape) + LANES)
+def aligned(*shape: int, fill: float | None = 0.0) -> Floats:
+    """An array that starts on a cache line, so that no vector of it straddles two."""
+    room = np.empty(math.prod(shape) + LANES)
+    if fill is not None:
+        room.fill(fill)
     return room[-room.ctypes.data // BYTES % LANES :][: len(room) - LANES].reshape(shape)
 
 

@@ -11,9 +11,11 @@ from rtkf._errors import InputError
 from rtkf._filter import burn, kernel
 from rtkf._filter.design import Design
 from rtkf._filter.lag import Lag
+from rtkf._filter.lanes import aligned
 from rtkf._types import Floats
 
 _FLOAT64 = np.dtype(np.float64)
+_WORTH_ALIGNING = 1 << 17  # values
 
 
 class Filter:
@@ -108,7 +110,7 @@ class Filter:
                 "Put one channel in each column, and give Filter the number of channels."
             )
         if out is None:
-            out = np.empty(shape)
+            out = aligned(*shape, fill=None) if readings.size >= _WORTH_ALIGNING else np.empty(shape)
         elif out.shape != shape or out.dtype != _FLOAT64 or not out.flags.writeable:
             raise InputError(
                 f"out must be a writable float64 array of shape {shape}, not {out.dtype} {out.shape}"

@@ -83,17 +83,20 @@ def read_for_report(
     path: Path, reading: ReadOptions, stand: StandOptions, tunnel: bool, progress: Progress
 ) -> tuple[Record, Sequence[str]]:
     """The record, with the channels that a model ties to the chosen ones, and the names of those chosen."""
-    if not (reading.columns and _tied(stand)):
-        record = read(path, reading, progress, pressures=not tunnel)
-        return record, record.names if reading.columns else ()
-    from rtkf._jobs.together import with_partners  # loads numba
+    wider = reading
+    if reading.columns and _tied(stand):
+        from rtkf._jobs.together import with_partners  # loads numba
 
+        wider = with_partners(path, reading, stand)
+    record = read(path, wider, progress, pressures=not tunnel)
+    if wider == reading:
+        return record, record.names if reading.columns else ()
     sums = [own.name for own in _tied(stand) if own.sum]
     names = [
         str(key) if key in sums else offers(path, replace(reading, columns=(key,)))[0].name
         for key in reading.columns
     ]
-    return read(path, with_partners(path, reading, stand), progress, pressures=not tunnel), names
+    return record, names
 
 
 def _tied(stand: StandOptions) -> "list[ChannelModel]":

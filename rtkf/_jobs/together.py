@@ -10,7 +10,7 @@ import numpy as np
 from rtkf._chain.carrying import Recalibrator
 from rtkf._doubt import Doubt
 from rtkf._errors import InputError
-from rtkf._files.column_sums import summed
+from rtkf._files.column_sums import ColumnSums, summed
 from rtkf._files.read import offers
 from rtkf._files.record import ReadOptions, Record, RecordStream
 from rtkf._jobs.choosing import Chosen, Method, StandOptions, choose_crosstalk, choose_model
@@ -30,6 +30,8 @@ def with_partners(path: Path, reading: ReadOptions, given: StandOptions) -> Read
     if model is None or not any(own.balance or own.sum for own in model.channels):
         return reading
     offered = {offer.name: offer.key for offer in offers(path, replace(reading, columns=(), unit=None))}
+    if ColumnSums(reading, lambda: list(offered)).options != reading:
+        return reading  # a sum of columns is a channel of its own
     sums = [own.name for own in model.channels if own.sum]
     others = tuple(key for key in reading.columns if key not in sums)
     named = [offer.name for offer in offers(path, replace(reading, columns=others))] if others else []

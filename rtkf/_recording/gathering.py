@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rtkf._filter.lanes import aligned
 from rtkf._recording.columns import columns
 from rtkf._recording.header import Header
 from rtkf._recording.transpose import transpose
@@ -23,7 +24,7 @@ class RowTable:
         width = len(columns(header)) - words
         # An odd number of cache lines per column, so that columns do not compete for the same sets.
         self.capacity = 8 * (max(most_values // width // 8, 8) | 1)
-        self.values = np.zeros((width, self.capacity))
+        self.values = aligned(width, self.capacity)
         self.flags = np.zeros((words, self.capacity), np.uint8)
         self.rows = 0
         self._is_wide = len(header.channels) >= _WIDE

@@ -350,6 +350,12 @@ def test_a_column_may_be_a_weighted_sum():
         rtkf.read(path, columns="cell A + p")
 
 
+def test_columns_of_a_recorded_balance_may_be_summed():
+    live = run(setup(SUM))
+    rtkf.filter_file("run.tdms", "out.tdms", columns="both = lift + front", method="live")
+    assert_allclose(rtkf.read("out.tdms")["both"].values, live["lift"].values + live["front"].values)
+
+
 def test_thrust_from_three_cells(cli, shared):
     path = shared / "faults/files/three-cells.csv"
     cells = [{"name": f"cell {letter}"} for letter in "ABC"]

@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from rtkf._filter.lanes import LANES, Lanes, aligned_zeros, pointers
+from rtkf._filter.lanes import LANES, Lanes, aligned, pointers
 from rtkf._types import Floats
 
 _STRIP = 24  # this much of a row stays in registers: the states and innovations of six components
@@ -25,7 +25,7 @@ def width_for(count: int) -> int:
 def padded(matrix: Floats, width: int, rows: int = 0) -> Floats:
     """A copy that starts on a cache line, filled up with zeros to that width and to an even count of rows."""
     rows = max(rows, len(matrix))
-    result = aligned_zeros(rows + rows % 2, width)
+    result = aligned(rows + rows % 2, width)
     result[: len(matrix), : matrix.shape[1]] = matrix
     return result
 
