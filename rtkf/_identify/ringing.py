@@ -8,7 +8,7 @@ import numpy as np
 from rtkf._faults import runs
 from rtkf._identify.explanation import LOSS, ZETA, Explanation
 from rtkf._smooth.burnt import STAGES
-from rtkf._smooth.kalman import B0, B1, BEND, H0, H1, J0, J1, JUMP, KICK
+from rtkf._smooth.kalman import BEND, JUMP, KICK, B, H, J
 from rtkf._smooth.variances import local_mean
 from rtkf._types import Floats
 
@@ -58,12 +58,12 @@ def ringing_of(explanation: Explanation, m: int | np.intp) -> Ringing:
         explanation.learned.smoothed,
         explanation.excerpt.stretch,
     )
-    block, omega, zeta = explanation.blocks[0, 1 + m], explanation.omegas[m], explanation.theta[m, ZETA]
+    block, omega, zeta = explanation.blocks[0, :, 1 + m], explanation.omegas[m], explanation.theta[m, ZETA]
     turn, decay = omega * math.sqrt(1 - zeta**2), omega * zeta
-    to_phasor = np.array([1 - 1j * decay / turn, -1j * omega / turn]) * math.hypot(block[H0], block[H1])
+    to_phasor = np.array([1 - 1j * decay / turn, -1j * omega / turn]) * math.hypot(*block[H])
     per_variance = {
-        JUMP: smoothed.u[JUMP] * (block[[J0, J1]] @ to_phasor),
-        BEND: smoothed.u[BEND] * (block[[B0, B1]] @ to_phasor),
+        JUMP: smoothed.u[JUMP] * (block[J] @ to_phasor),
+        BEND: smoothed.u[BEND] * (block[B] @ to_phasor),
         KICK + int(m): smoothed.r[:, 2 * m + 2 : 2 * m + 4] @ to_phasor,
     }
     sharp, gentle = motion = np.zeros((2, len(stretch.y)), complex)

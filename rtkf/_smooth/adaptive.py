@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtkf._noise import block_means, noise_sd
-from rtkf._smooth.kalman import BEND, H0, JUMP, KICK, NOISE
+from rtkf._smooth.kalman import BEND, JUMP, KICK, NOISE, H
 from rtkf._smooth.plant import Plant
 from rtkf._smooth.variances import Learned, Part, Stretch, learn, local_mean
 from rtkf._types import Floats
@@ -76,9 +76,9 @@ def adapt(plant: Plant, fine: Stretch) -> Piece:
     unexplained = left * np.clip(1 - 6 * noise / last.variances[NOISE], 0, 1)
     # Well below the lowest mode the reading is the force, whatever the model's faults: give that part back.
     # It includes the impulse of kicks that change a mode's velocity.
-    kicked = (blocks[0, 1:, H0, None] * last.variances[KICK:] * last.smoothed.r[:, 3::2].T)[
-        : len(plant.omegas)
-    ]
+    modes = len(plant.omegas)
+    kicked = blocks[0, H, 1 : 1 + modes, :1] * last.variances[KICK : KICK + modes]
+    kicked *= last.smoothed.r[:, 3 : 2 * modes + 2 : 2].T
     kicked[:, list(fine.starts)] = 0
     slow = local_mean(unexplained + (1 / plant.omegas) @ kicked, 2 / plant.omegas[0])
     doubt = _model_variance(plant, learned, ringing, noise / count, count)
@@ -107,7 +107,7 @@ def _learn_coarsely(plant: Plant, coarse: Stretch, count: int) -> tuple[Learned,
             parts[Part(KICK + m, math.inf)] = np.full(len(ringing), 1e-5 * coarse.noise)
         else:  # how hard an edge rings the higher modes is the least certain part of a model
             part = Part(KICK + m, 10.0) if m else _DETUNING
-            parts[part] = 1e-4 * omega * ringing / (blocks[0, 1 + m, H0] ** 2 + 1e-6)
+            parts[part] = 1e-4 * omega * ringing / (blocks[0, H, 1 + m, 0] ** 2 + 1e-6)
     return learn(coarse, blocks, parts, 8), ringing
 
 

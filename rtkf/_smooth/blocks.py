@@ -8,12 +8,17 @@ couples the blocks, except that a jump or bend moves the force away from under e
 As propellant burns, ω changes and the velocity carries over. That is Newton's law for a falling mass.
 """
 
+import cmath
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rtkf._smooth.kalman import B0, B1, F00, F01, F10, F11, H0, H1, J0, J1
+from rtkf._jit import compiled
+from rtkf._smooth.kalman import BESIDE, DIAGONAL, B, H, J
 from rtkf._types import Floats, Mask
+
+_NOT_CRITICAL = 1e-10 + 0j  # so that √(1 − ζ²) is imaginary for a mode that does not ring, and never quite 0
 
 
 class Oscillators(NamedTuple):
@@ -35,7 +40,7 @@ def series_residues(omega: Floats, zeta: Floats) -> tuple[Floats, Floats]:
     """α and β for modes in series, by partial fractions: Π Gₘ(s) = Σ (αₘ + βₘ s) Gₘ(s)."""
     own = np.eye(omega.shape[-1], dtype=bool)
     w, z = omega[..., None, :], zeta[..., None, :]
-    poles = omega * (-zeta + np.multiply.outer([1j, -1j], _damped(zeta)))
+    poles = omega * (-zeta + np.multiply.outer([1j, -1j], np.sqrt(1 - zeta**2 + _NOT_CRITICAL)))
     s = poles[..., None]
     others = np.where(own, 1, w**2 / (s**2 + 2 * z * w * s + w**2 + own)).prod(axis=-1)
     beta = (others[0] - others[1]) / (poles[0] - poles[1])
@@ -43,39 +48,41 @@ def series_residues(omega: Floats, zeta: Floats) -> tuple[Floats, Floats]:
 
 
 def blocks_of(oscillators: Oscillators, fading: float) -> Floats:
-    """The exact discretisation, as `(..., stages, 1 + oscillators, 10)`, for λ = `fading`."""
-    omega, zeta, alpha, beta, driven = oscillators
-    first, decay, turn = omega[..., :1, :], zeta * omega, omega * _damped(zeta)
-    ahead, behind = np.exp(-decay + 1j * turn), np.exp(-decay - 1j * turn)
-    cos, sin = (ahead + behind).real / 2, ((ahead - behind) / (2j * turn)).real
-    f00, f01, f10, f11 = cos + decay * sin, sin * first, -sin * omega**2 / first, cos - decay * sin
-
-    def slope_step(rate: float) -> tuple[Floats, Floats]:
-        """How the free part changes when a slope of 1 sets in, which fades at this rate."""
-        c = (rate - 2 * decay) / (rate**2 - 2 * decay * rate + omega**2)
-        return -c * driven, (rate * c - 1) * driven / first
-
-    blocks = np.zeros((*omega.shape[:-1], 1 + omega.shape[-1], 10))
-    force, modes = np.moveaxis(blocks[..., 0, :], -1, 0), np.moveaxis(blocks[..., 1:, :], -1, 0)
-    modes[F00], modes[F01], modes[F10], modes[F11], modes[H0], modes[H1] = (
-        f00,
-        f01,
-        f10,
-        f11,
-        alpha,
-        beta * first,
-    )
-    x, v = slope_step(0.0)  # a jump is a slope that sets in at one sample and ends at the next
-    modes[J0], modes[J1] = (f00 - 1) * x + f01 * v, f10 * x + (f11 - 1) * v
-    x, v = slope_step(fading)
-    modes[B0], modes[B1] = f00 * x + f01 * v, f10 * x + f11 * v
-    force[F00] = force[J0] = force[H0] = 1.0
-    force[F01] = force[B0] = -np.expm1(-fading) / fading
-    force[F11] = force[B1] = np.exp(-fading)
-    force[H1] = -(alpha * x + beta * first * v).sum(axis=-1)
-    return blocks
+    """The exact discretisation, as `(..., stages, 5, 1 + oscillators, 2)`, for λ = `fading`."""
+    *numbers, driven = oscillators
+    *stack, stages, count = oscillators.omega.shape
+    blocks = np.zeros((math.prod(stack) * stages, 5, 1 + count, 2))
+    _fill(blocks, np.array(numbers).reshape(4, len(blocks), count), stages, driven, float(fading))
+    return blocks.reshape(*stack, stages, *blocks.shape[1:])
 
 
-def _damped(zeta: Floats) -> np.ndarray:
-    """√(1 − ζ²), which is imaginary for a mode that does not ring, and never quite 0."""
-    return np.asarray(np.sqrt(1 - zeta**2 + 1e-10 + 0j))
+@compiled
+def _fill(blocks: Floats, numbers: Floats, stages: int, driven: Mask, fading: float) -> None:
+    """Velocities are scaled by the ω of the first stage, so that they carry over from one to the next."""
+    for k in range(len(blocks)):
+        M = blocks[k]
+        M[DIAGONAL, 0, 0] = M[J, 0, 0] = M[H, 0, 0] = 1.0
+        M[BESIDE, 0, 0] = M[B, 0, 0] = -math.expm1(-fading) / fading
+        M[DIAGONAL, 0, 1] = M[B, 0, 1] = math.exp(-fading)
+        for m in range(len(driven)):
+            omega, zeta, first = numbers[0, k, m], numbers[1, k, m], numbers[0, k - k % stages, m]
+            decay, turn = zeta * omega, omega * cmath.sqrt(1 - zeta * zeta + _NOT_CRITICAL)
+            ahead, behind = cmath.exp(1j * turn - decay), cmath.exp(-1j * turn - decay)
+            cos, sin = (ahead + behind).real / 2, ((ahead - behind) / (2j * turn)).real
+            f00, f01, f10, f11 = (
+                cos + decay * sin,
+                sin * first,
+                -sin * omega * omega / first,
+                cos - decay * sin,
+            )
+            h0, h1 = numbers[2, k, m], numbers[3, k, m] * first
+            M[DIAGONAL, 1 + m, 0], M[BESIDE, 1 + m, 0], M[H, 1 + m, 0] = f00, f01, h0
+            M[DIAGONAL, 1 + m, 1], M[BESIDE, 1 + m, 1], M[H, 1 + m, 1] = f11, f10, h1
+            if driven[m]:
+                # A slope of 1 that sets in changes the free part by x and v. In a jump it ends a sample later.
+                x, v = 2 * zeta / omega, -1 / first
+                M[J, 1 + m, 0], M[J, 1 + m, 1] = (f00 - 1) * x + f01 * v, f10 * x + (f11 - 1) * v
+                x = (2 * decay - fading) / (fading * fading - 2 * decay * fading + omega * omega)
+                v = -(fading * x + 1) / first
+                M[B, 1 + m, 0], M[B, 1 + m, 1] = f00 * x + f01 * v, f10 * x + f11 * v
+                M[H, 0, 1] -= h0 * x + h1 * v

@@ -27,14 +27,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtkf._filter.lanes import LANES
 from rtkf._jit import compiled
+from rtkf._smooth.simd import load, store, swapped, total, zeros
 from rtkf._types import Flags, Floats
 
 NOISE, JUMP, BEND, KICK = range(4)
 """The rows of `variances`. Oscillator m's kick is in row KICK + m."""
 
-F00, F01, F10, F11, J0, J1, B0, B1, H0, H1 = range(10)
-"""The entries of one block: its parts of F, j, b and h."""
+DIAGONAL, BESIDE, J, B, H = range(5)
+"""The rows of `blocks`, which is `(stages, 5, blocks, 2)`: F's diagonal, the entries beside it, j, b and h."""
+
+_SYMMETRIC_EVERY = 16  # samples. No reading corrects the rounding errors that make P lopsided.
 
 
 class Smoothed(NamedTuple):
@@ -51,9 +55,10 @@ class Smoothed(NamedTuple):
 
 def innovations(blocks: Floats, stage: Flags, y: Floats, variances: Floats) -> Floats:
     """v and S, as two rows. Sample k obeys `blocks[stage[k]]`, and before the first the state is 0."""
-    result, none = np.empty((2, len(y))), np.empty((0, 0))
-    _forward(blocks, stage, y, variances, result[0], result[1], y[:0], none, none)
-    return result
+    table, result = _table(blocks), np.empty((3, len(y)))
+    Ph, Pf = np.empty((2, 2, table.shape[1]))
+    _forward(table, stage, y, variances, result, Ph, Pf, 1)
+    return result[:2]
 
 
 def log_likelihood(v: Floats, S: Floats) -> float:
@@ -63,117 +68,119 @@ def log_likelihood(v: Floats, S: Floats) -> float:
 
 def smooth(blocks: Floats, stage: Flags, y: Floats, variances: Floats) -> Smoothed:
     """Filter forwards and smooth backwards."""
-    v, S, force, force_variance = np.empty((4, len(y)))
-    Ph, Pf = np.empty((2, len(y), 2 * blocks.shape[1]))
+    table, result = _table(blocks), np.empty((4, len(y)))
+    Ph, Pf = np.empty((2, len(y), table.shape[1]))
     u, D = np.empty((2, *variances.shape))
-    _forward(blocks, stage, y, variances, v, S, force, Ph, Pf)
-    _backward(blocks, stage, v, S, Ph, Pf, force, force_variance, u, D)
-    return Smoothed(force, force_variance, v, S, u, D, Ph)
+    _forward(table, stage, y, variances, result, Ph, Pf, -1)
+    _backward(table, stage, result, Ph, Pf, u, D)
+    return Smoothed(result[2], result[3], result[0], result[1], u, D, Ph)
+
+
+def _table(blocks: Floats) -> Floats:
+    """Five rows for each stage, padded to whole vectors."""
+    states = 2 * blocks.shape[2]
+    table = np.zeros((5 * len(blocks), states + -states % LANES))
+    table[:, :states] = blocks.reshape(-1, states)
+    return table
 
 
 @compiled
 def _forward(
-    blocks: Floats, stage: Flags, y: Floats, Q: Floats,
-    v: Floats, S: Floats, force: Floats, Ph: Floats, Pf: Floats,
-) -> None:  # fmt: skip
-    """If there is room, keep P h, the predicted force and its row of P. Only P's lower half is used."""
-    size = 2 * blocks.shape[1]
-    work = np.zeros((size + 3, size))
-    P, x, K, s = work[:size], work[size], work[size + 1], work[size + 2]
-    last_S = 0.0
+    M: Floats, stage: Flags, y: Floats, Q: Floats, result: Floats, Ph: Floats, Pf: Floats, kept: int
+) -> None:
+    """Give v, S and the predicted force. P h and the force's row of P go into the row k & `kept`."""
+    size, width = 2 * (len(Q) - KICK + 1), M.shape[1]
+    P, identity = np.zeros((size + 2, width)), np.zeros((size, width))
+    x, s = size, size + 1  # the state and the last P h lie in two more rows
+    for i in range(size):
+        identity[i, i] = 1.0
+    v = inverse = 0.0
     for k in range(len(y)):
-        M = blocks[stage[k]]
-        error, variance = y[k], 0.0
-        for a in range(len(M)):
-            i, A = 2 * a, M[a]
-            x[i], x[i + 1] = A[F00] * x[i] + A[F01] * x[i + 1], A[F10] * x[i] + A[F11] * x[i + 1]
-            error -= A[H0] * x[i] + A[H1] * x[i + 1]
-            j0, j1, b0, b1 = Q[JUMP, k] * A[J0], Q[JUMP, k] * A[J1], Q[BEND, k] * A[B0], Q[BEND, k] * A[B1]
-            k0, k1, s0, s1 = K[i] * last_S, K[i + 1] * last_S, 0.0, 0.0
-            for b in range(a + 1):  # the last sample's update and this one's prediction, in one visit
-                j, B = 2 * b, M[b]
-                p00, p01 = P[i, j] - k0 * K[j], P[i, j + 1] - k0 * K[j + 1]
-                p10, p11 = P[i + 1, j] - k1 * K[j], P[i + 1, j + 1] - k1 * K[j + 1]
-                m00, m01 = A[F00] * p00 + A[F01] * p10, A[F00] * p01 + A[F01] * p11
-                m10, m11 = A[F10] * p00 + A[F11] * p10, A[F10] * p01 + A[F11] * p11
-                p00 = m00 * B[F00] + m01 * B[F01] + j0 * B[J0] + b0 * B[B0]
-                p01 = m00 * B[F10] + m01 * B[F11] + j0 * B[J1] + b0 * B[B1]
-                p10 = m10 * B[F00] + m11 * B[F01] + j1 * B[J0] + b1 * B[B0]
-                p11 = m10 * B[F10] + m11 * B[F11] + j1 * B[J1] + b1 * B[B1]
-                if b < a:
-                    s[j] += p00 * A[H0] + p10 * A[H1]
-                    s[j + 1] += p01 * A[H0] + p11 * A[H1]
-                else:
-                    kick = Q[KICK + a - 1, k] if a else 0.0
-                    p00, p10, p11 = p00 + kick, p01, p11 + kick
-                s0 += p00 * B[H0] + p01 * B[H1]
-                s1 += p10 * B[H0] + p11 * B[H1]
-                P[i, j], P[i, j + 1], P[i + 1, j], P[i + 1, j + 1] = p00, p01, p10, p11
-            s[i], s[i + 1] = s0, s1
-        for a in range(len(M)):
-            variance += M[a, H0] * s[2 * a] + M[a, H1] * s[2 * a + 1]
-        variance = abs(variance) + Q[NOISE, k]  # rounding must not make it negative
-        v[k], S[k], last_S = error, variance, variance
-        if len(force):
-            force[k] = x[0]
-            for i in range(size):
-                Ph[k, i], Pf[k, i] = s[i], P[i, 0]
-        inverse = 1 / variance
-        for i in range(size):
-            K[i] = s[i] * inverse
-            x[i] += K[i] * error
+        m, row = 5 * stage[k], k & kept
+        if k % _SYMMETRIC_EVERY == 1:
+            _symmetrise(P, size)
+        predicted = variance = zeros()
+        for c in range(0, width, LANES):  # the last sample's update and this one's prediction, in one visit
+            diagonal, beside, h = load(M, m + DIAGONAL, c), load(M, m + BESIDE, c), load(M, m + H, c)
+            jump, bend = Q[JUMP, k] * load(M, m + J, c), Q[BEND, k] * load(M, m + B, c)
+            K, sums = inverse * load(P, s, c), zeros()
+            state = load(P, x, c) + v * K
+            state = state * diagonal + swapped(state) * beside
+            store(P, x, c, state)
+            for i in range(0, size, 2):
+                kick = Q[KICK - 1 + i // 2, k] if i else 0.0
+                p0, p1 = load(P, i, c) - P[s, i] * K, load(P, i + 1, c) - P[s, i + 1] * K
+                p0, p1 = p0 * diagonal + swapped(p0) * beside, p1 * diagonal + swapped(p1) * beside
+                q0 = M[m + J, i] * jump + M[m + B, i] * bend + kick * load(identity, i, c)
+                q1 = M[m + J, i + 1] * jump + M[m + B, i + 1] * bend + kick * load(identity, i + 1, c)
+                q0 = q0 + M[m + DIAGONAL, i] * p0 + M[m + BESIDE, i] * p1
+                q1 = q1 + M[m + DIAGONAL, i + 1] * p1 + M[m + BESIDE, i + 1] * p0
+                store(P, i, c, q0)
+                store(P, i + 1, c, q1)
+                sums = sums + (M[m + H, i] * q0 + M[m + H, i + 1] * q1)
+            store(Ph, row, c, sums)
+            store(Pf, row, c, load(P, 0, c))
+            predicted, variance = predicted + h * state, variance + h * sums
+        for c in range(0, width, LANES):
+            store(P, s, c, load(Ph, row, c))
+        v, S = (
+            y[k] - total(predicted),
+            abs(total(variance)) + Q[NOISE, k],
+        )  # rounding must not make S negative
+        result[0, k], result[1, k], result[2, k], inverse = v, S, P[x, 0], 1 / S
 
 
 @compiled
-def _backward(
-    blocks: Floats, stage: Flags, v: Floats, S: Floats, Ph: Floats, Pf: Floats,
-    force: Floats, force_variance: Floats, u: Floats, D: Floats,
-) -> None:  # fmt: skip
-    """Each row of `Ph` is replaced by r once it has been used."""
-    size = 2 * blocks.shape[1]
-    work = np.zeros((size + 2, size))
-    N, r, NK = work[:size], work[size], work[size + 1]
-    for k in range(len(v) - 1, -1, -1):
-        M, s, f, inverse = blocks[stage[k]], Ph[k], Pf[k], 1 / S[k]
-        error, d = v[k], 1.0
-        for i in range(size):
-            total = 0.0
-            for j in range(size):
-                total += N[i, j] * s[j]
-            NK[i] = total * inverse
-            d += NK[i] * s[i]
-            error -= s[i] * r[i]
-        error, d = error * inverse, d * inverse
-        u_jump = u_bend = d_jump = d_bend = Pr = PNP = 0.0
-        for a in range(len(M)):
-            i, A = 2 * a, M[a]
-            s[i], s[i + 1] = r0, r1 = r[i] + A[H0] * error, r[i + 1] + A[H1] * error
-            r[i], r[i + 1] = A[F00] * r0 + A[F10] * r1, A[F01] * r0 + A[F11] * r1
-            u_jump += A[J0] * r0 + A[J1] * r1
-            u_bend += A[B0] * r0 + A[B1] * r1
-            Pr += f[i] * r0 + f[i + 1] * r1
-            c0, c1 = d * A[H0] - NK[i], d * A[H1] - NK[i + 1]
-            for b in range(a + 1):
-                j, B = 2 * b, M[b]
-                n00 = N[i, j] + c0 * B[H0] - A[H0] * NK[j]
-                n01 = N[i, j + 1] + c0 * B[H1] - A[H0] * NK[j + 1]
-                n10 = N[i + 1, j] + c1 * B[H0] - A[H1] * NK[j] if b < a else n01
-                n11 = N[i + 1, j + 1] + c1 * B[H1] - A[H1] * NK[j + 1]
-                if b == a and a:
-                    u[KICK + a - 1, k], D[KICK + a - 1, k] = math.sqrt(r0 * r0 + r1 * r1), n00 + n11
-                twice = 2.0 if b < a else 1.0
-                d_jump += twice * (A[J0] * (n00 * B[J0] + n01 * B[J1]) + A[J1] * (n10 * B[J0] + n11 * B[J1]))
-                d_bend += twice * (A[B0] * (n00 * B[B0] + n01 * B[B1]) + A[B1] * (n10 * B[B0] + n11 * B[B1]))
-                PNP += twice * (
-                    f[i] * (n00 * f[j] + n01 * f[j + 1]) + f[i + 1] * (n10 * f[j] + n11 * f[j + 1])
-                )
-                m00, m01 = A[F00] * n00 + A[F10] * n10, A[F00] * n01 + A[F10] * n11
-                m10, m11 = A[F01] * n00 + A[F11] * n10, A[F01] * n01 + A[F11] * n11
-                N[i, j] = N[j, i] = m00 * B[F00] + m01 * B[F10]
-                N[i, j + 1] = N[j + 1, i] = m00 * B[F01] + m01 * B[F11]
-                N[i + 1, j] = N[j, i + 1] = m10 * B[F00] + m11 * B[F10]
-                N[i + 1, j + 1] = N[j + 1, i + 1] = m10 * B[F01] + m11 * B[F11]
-        u[NOISE, k], u[JUMP, k], u[BEND, k] = error, u_jump, u_bend
-        D[NOISE, k], D[JUMP, k], D[BEND, k] = d, d_jump, d_bend
-        force[k] += Pr
-        force_variance[k] = f[0] - PNP
+def _backward(M: Floats, stage: Flags, result: Floats, Ph: Floats, Pf: Floats, u: Floats, D: Floats) -> None:
+    """Correct the force and add its variance. Each row of `Ph` is replaced by r once it has been used."""
+    size, width = 2 * (len(u) - KICK + 1), M.shape[1]
+    N = np.zeros((size + 2, width))
+    r, NK = size, size + 1  # in two more rows
+    for k in range(len(Ph) - 1, -1, -1):
+        m, inverse = 5 * stage[k], 1 / result[1, k]
+        if k % _SYMMETRIC_EVERY == 1:
+            _symmetrise(N, size)
+        sNK = sr = zeros()
+        for c in range(0, width, LANES):
+            sums, s = zeros(), load(Ph, k, c)
+            for i in range(0, size, 2):
+                sums = sums + (Ph[k, i] * load(N, i, c) + Ph[k, i + 1] * load(N, i + 1, c))
+            store(N, NK, c, inverse * sums)
+            sNK, sr = sNK + inverse * sums * s, sr + s * load(N, r, c)
+        error, d = (result[0, k] - total(sr)) * inverse, (1 + total(sNK)) * inverse
+        for i in range(2, size, 2):
+            h0, h1 = M[m + H, i], M[m + H, i + 1]
+            gained = h0 * (d * h0 - 2 * N[NK, i]) + h1 * (d * h1 - 2 * N[NK, i + 1])
+            r0, r1 = N[r, i] + h0 * error, N[r, i + 1] + h1 * error
+            u[KICK - 1 + i // 2, k] = math.sqrt(r0 * r0 + r1 * r1)
+            D[KICK - 1 + i // 2, k] = N[i, i] + N[i + 1, i + 1] + gained
+        jr = br = fr = jNj = bNb = fNf = zeros()
+        for c in range(0, width, LANES):
+            diagonal, beside, h = load(M, m + DIAGONAL, c), load(M, m + BESIDE, c), load(M, m + H, c)
+            j, b, f = load(M, m + J, c), load(M, m + B, c), load(Pf, k, c)
+            now, gain = load(N, r, c) + error * h, d * h - load(N, NK, c)
+            store(Ph, k, c, now)
+            store(N, r, c, now * diagonal + swapped(now * beside))
+            Nj = Nb = Nf = zeros()
+            for i in range(0, size, 2):
+                n0 = load(N, i, c) - N[NK, i] * h + M[m + H, i] * gain
+                n1 = load(N, i + 1, c) - N[NK, i + 1] * h + M[m + H, i + 1] * gain
+                Nj = Nj + M[m + J, i] * n0 + M[m + J, i + 1] * n1
+                Nb = Nb + M[m + B, i] * n0 + M[m + B, i + 1] * n1
+                Nf = Nf + Pf[k, i] * n0 + Pf[k, i + 1] * n1
+                n0, n1 = n0 * diagonal + swapped(n0 * beside), n1 * diagonal + swapped(n1 * beside)
+                store(N, i, c, M[m + DIAGONAL, i] * n0 + M[m + BESIDE, i + 1] * n1)
+                store(N, i + 1, c, M[m + DIAGONAL, i + 1] * n1 + M[m + BESIDE, i] * n0)
+            jr, br, fr = jr + j * now, br + b * now, fr + f * now
+            jNj, bNb, fNf = jNj + j * Nj, bNb + b * Nb, fNf + f * Nf
+        u[NOISE, k], u[JUMP, k], u[BEND, k] = error, total(jr), total(br)
+        D[NOISE, k], D[JUMP, k], D[BEND, k] = d, total(jNj), total(bNb)
+        result[2, k] += total(fr)
+        result[3, k] = Pf[k, 0] - total(fNf)
+
+
+@compiled
+def _symmetrise(square: Floats, size: int) -> None:
+    for i in range(size):
+        for j in range(i):
+            square[i, j] = square[j, i] = (square[i, j] + square[j, i]) / 2

@@ -11,7 +11,7 @@ from rtkf._filter.state_space import gain_of
 from rtkf._filter.tuning import OSCILLATOR_NOISE, Tuning
 from rtkf._jit import compiled
 from rtkf._noise import block_means, noise_sd
-from rtkf._smooth.kalman import F00, F01, F10, F11, H0, H1, J0, J1, JUMP, KICK
+from rtkf._smooth.kalman import BESIDE, DIAGONAL, JUMP, KICK, H, J
 from rtkf._smooth.plant import Plant
 from rtkf._smooth.prepared import bridged
 from rtkf._smooth.variances import Stretch, learn, local_mean
@@ -55,7 +55,7 @@ class Linear:
         blocks = self._plant.blocks(1, _NO_SLOPE)
         known = np.zeros((KICK + len(self._plant.omegas), 1))
         known[JUMP] = self._jump_variance
-        known[KICK:, 0] = OSCILLATOR_NOISE * self._plant.omegas**2 / (blocks[0, 1:, H0] ** 2 + 1e-6)
+        known[KICK:, 0] = OSCILLATOR_NOISE * self._plant.omegas**2 / (blocks[0, H, 1:, 0] ** 2 + 1e-6)
         stretch = replace(stretch, noise=_NOISE, known=_NOISE * known)
         return learn(stretch, blocks, {}, 4 if stretch.bound.any() else 1).smoothed.force
 
@@ -79,13 +79,14 @@ class Linear:
 @compiled
 def _respond_backwards(blocks: Floats, force: Floats) -> Floats:
     """The reading under the reversed force. In modal form that is several times faster than `respond`."""
-    reading, x, before = np.empty(len(force)), np.zeros((len(blocks), 2)), 0.0
+    reading, x, before = np.empty(len(force)), np.zeros(blocks.shape[1:]), 0.0
+    diagonal, beside, j, h = blocks[DIAGONAL], blocks[BESIDE], blocks[J], blocks[H]
     for k in range(len(force)):
         total = now = force[len(force) - 1 - k]
-        for m in range(1, len(blocks)):
-            A, x0, x1 = blocks[m], x[m, 0], x[m, 1]
-            x[m, 0] = A[F00] * x0 + A[F01] * x1 + (A[J0] * (now - before) + 1e-100)  # clear of subnormals
-            x[m, 1] = A[F10] * x0 + A[F11] * x1 + A[J1] * (now - before)
-            total += A[H0] * x[m, 0] + A[H1] * x[m, 1]
+        for m in range(1, len(x)):
+            x0, x1, jump = x[m, 0], x[m, 1], now - before + 1e-100  # clear of subnormal numbers
+            x[m, 0] = diagonal[m, 0] * x0 + beside[m, 0] * x1 + j[m, 0] * jump
+            x[m, 1] = diagonal[m, 1] * x1 + beside[m, 1] * x0 + j[m, 1] * jump
+            total += h[m, 0] * x[m, 0] + h[m, 1] * x[m, 1]
         reading[k], before = total, now
     return reading

@@ -82,7 +82,7 @@ class Stretch:
 
     def variances(self, parts: Parts, oscillators: int, unseen: Mask) -> Floats:
         """The sum of the parts, with all that is known beforehand."""
-        total = np.zeros((KICK + oscillators, len(self.y))) + self.known
+        total = np.full((KICK + oscillators, len(self.y)), self.known)
         for part, variance in parts.items():
             total[part.row] += variance
         total[NOISE] += self.noise
@@ -109,43 +109,54 @@ def learn(stretch: Stretch, blocks: Floats, parts: Parts, passes: int) -> Learne
     stage = stretch.stage if len(blocks) > 1 else np.zeros_like(stretch.stage)
     unseen = stretch.missing | (stretch.bound != 0)
     for _ in range(passes):
-        variances = stretch.variances(parts, blocks.shape[1] - 1, unseen)
+        variances = stretch.variances(parts, blocks.shape[2] - 1, unseen)
         smoothed = smooth(blocks, stage, stretch.y, variances)
         cost, updated = 0.0, {}
         for part, q in parts.items():
-            squares, freedom = (q * smoothed.u[part.row]) ** 2, q * np.abs(smoothed.D[part.row])
-            cost += (part.bar - 1) / 2 * freedom.sum()
-            if math.isinf(part.width):
-                new = q * ((squares / q).sum() / (freedom.sum() + 1e-100))
-            else:
-                new = local_ratio(squares, freedom, part.width * stretch.step)
-            if part.bar == 1:  # wide parts settle slowly, so they are over-relaxed
-                new *= np.sqrt(np.clip(new / q, 0.25, 4))
-            updated[part] = new / part.bar + _LEAST * stretch.noise * stretch.usual(part.row)
+            updated[part], least = np.empty(len(q)), _LEAST * stretch.noise * stretch.usual(part.row)
+            u, D, width = smoothed.u[part.row], smoothed.D[part.row], part.width * stretch.step
+            cost += (part.bar - 1) / 2 * _update(q, u, D, width, part.bar, least, updated[part])
         parts = updated
         if stretch.bound.any():
             unseen = stretch.missing | (stretch.bound * smoothed.u[NOISE] < 0)
     return Learned(parts, variances, unseen, smoothed, log_likelihood(smoothed.v, smoothed.S) - cost)
 
 
+@compiled
+def _update(q: Floats, u: Floats, D: Floats, width: float, bar: float, least: float, new: Floats) -> float:
+    """MacKay's update of one part, into `new`. Return the part's degrees of freedom."""
+    freedom, all_squares, all_freedom = np.empty(len(q)), 0.0, 0.0
+    for k in range(len(q)):
+        squares, freedom[k] = q[k] * u[k] * u[k], q[k] * abs(D[k])
+        new[k], all_squares, all_freedom = q[k] * squares, all_squares + squares, all_freedom + freedom[k]
+    if width < math.inf:
+        _pool(new, freedom, width)
+    for k in range(len(q)):
+        value = new[k] if width < math.inf else q[k] * all_squares / (all_freedom + 1e-100)
+        if bar == 1:  # wide parts settle slowly, so they are over-relaxed
+            value *= math.sqrt(min(max(value / q[k], 0.25), 4.0))
+        new[k] = value / bar + least
+    return all_freedom
+
+
 def local_mean(values: Floats, width: float) -> Floats:
     """A bell-shaped moving average, whose standard deviation is `width` samples."""
-    return local_ratio(values, np.ones(len(values)), float(width))
+    means = np.array(values, float)
+    _pool(means, np.ones(len(values)), float(width))
+    return means
 
 
 @compiled
-def local_ratio(top: Floats, bottom: Floats, width: float) -> Floats:
-    """The ratio of two local means, each by two exponential passes either way. It overwrites `bottom`."""
-    variance = width**2 / 4
+def _pool(top: Floats, bottom: Floats, width: float) -> None:
+    """Replace `top` by the ratio of two local means, each by two exponential passes either way."""
+    variance = width * width / 4
     keep = 2 * variance / (1 + 2 * variance + math.sqrt(1 + 4 * variance))
-    ratio = np.empty(len(top))
     t1 = t2 = b1 = b2 = 0.0
     for k in range(len(top)):  # the tiny terms keep the sums clear of subnormal numbers
         t1, b1 = keep * t1 + (top[k] + 1e-90), keep * b1 + (bottom[k] + 1e-60)
-        ratio[k], bottom[k] = t2, b2 = keep * t2 + t1, keep * b2 + b1
+        top[k], bottom[k] = t2, b2 = keep * t2 + t1, keep * b2 + b1
     t1 = t2 = b1 = b2 = 0.0
     for k in range(len(top) - 1, -1, -1):
-        t1, b1 = keep * t1 + ratio[k], keep * b1 + bottom[k]
+        t1, b1 = keep * t1 + top[k], keep * b1 + bottom[k]
         t2, b2 = keep * t2 + t1, keep * b2 + b1
-        ratio[k] = t2 / b2
-    return ratio
+        top[k] = t2 / b2

@@ -21,11 +21,11 @@ STANDS = [
 
 def matrices(modes):
     blocks = Plant.of(Stand(tuple(modes)), 2000).blocks(1, 0.3)
-    return (
-        blocks,
-        block_diag(*blocks[0, :, :4].reshape(-1, 2, 2)),
-        *(blocks[0, :, k : k + 2].ravel() for k in (4, 6, 8)),
+    diagonal, beside, *vectors = blocks[0]
+    transition = block_diag(
+        *(np.diag(own) + np.diag(other)[:, ::-1] for own, other in zip(diagonal, beside, strict=True))
     )
+    return blocks, transition, *(vector.ravel() for vector in vectors)
 
 
 @pytest.mark.parametrize("modes", STANDS)
@@ -39,10 +39,11 @@ def test_the_modal_form_is_the_same_stand(modes):
     assert reading == pytest.approx(respond(sample_stand(modes, 2000), np.cumsum(changes)), abs=1e-6)
 
 
-def test_the_smoother_equals_filterpys_under_changing_variances():
-    blocks, f, jump, bend, h = matrices(STANDS[0])
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_the_smoother_equals_filterpys_under_changing_variances(count):
+    blocks, f, jump, bend, h = matrices([Mode(62 + 150 * m, 0.02) for m in range(count)])
     rng = np.random.default_rng(0)
-    y, variances = rng.standard_normal(150), np.exp(rng.normal(0, 2, (5, 150)))
+    y, variances = rng.standard_normal(150), np.exp(rng.normal(0, 2, (3 + count, 150)))
     qs = [
         q[1] * np.outer(jump, jump) + q[2] * np.outer(bend, bend) + np.diag(np.repeat([0, *q[3:]], 2))
         for q in variances.T
