@@ -12,15 +12,17 @@ from functools import cache
 import numpy as np
 
 from rtkf._identify.excerpt import Excerpt, eventful
-from rtkf._identify.explanation import DECISIVE_NATS, LOSS, ZETA, Explanation
+from rtkf._identify.explanation import DECISIVE_NATS, LOG_OMEGA, LOSS, ZETA, Explanation
 from rtkf._identify.ringing import ringing_of
+from rtkf._identify.subspace import SLOWEST, free_modes
 from rtkf._identify.verdict import (
     HEAVIEST_DAMPING,
     MODE_NATS,
     Blind,
     confirmed,
-    driven_nats,
+    driving_nats,
     judged,
+    pulsed_nats,
     struck_nats,
 )
 from rtkf._noise import block_means
@@ -32,6 +34,10 @@ from rtkf._types import Floats
 FEWEST_SAMPLES = 20
 _MOST_OSCILLATORS, _MOST_ATTEMPTS = 7, 14
 _WIDEST_SPREAD = 40  # of the modes' frequencies
+_SECOND_ZEROS = 0.0, 1.4  # the cell is at the far end of a chain, or beside the mass that the force pushes
+_STEADY = 0.0015  # a damping ratio that may be that of a tone
+_SAME = 0.01  # relative, in frequency
+_POLE = np.array([True, True, False, False])  # its frequency and damping are adjustable
 _BROAD = 0.045  # a damping ratio that may be two modes in one
 _DRIVEN_GAIN = 1.4  # times that of strikes. A driven mode gains less than this merely by shaping roughness.
 
@@ -43,6 +49,8 @@ def explain(reading: Prepared) -> Blind:
     while (search.best.is_mode | search.best.is_tone).any():  # a mode may pass for a tone until all are found
         if not (search.split() or search.try_each(search.from_residual(), once=True)):
             break
+    if search.best.is_mode.any():
+        search.try_all_at_once()
     search.best = confirmed(judged(search.best))
     single = np.count_nonzero(search.best.is_mode) == 1 and not reading.is_table
     return search.with_second_mode() if single else search.best
@@ -78,9 +86,8 @@ class _Search:
             self._attempts += 1
             if self._attempt(peak):
                 failures, succeeded = 0, True
-                self._failed = (
-                    [] if len(modes) or once else self._failed
-                )  # they may have failed for want of this one
+                if not len(modes) and not once:  # they may have failed for want of this one
+                    self._failed = []
             else:
                 failures += 1
                 self._failed.append(peak.omega)
@@ -105,32 +112,60 @@ class _Search:
             self.best = Blind(trial, np.append(is_mode[others], [True, True]))
         return better
 
+    def try_all_at_once(self) -> None:
+        """Try the poles of the free decay in place of all but the slower modes, at a finer rate and this one.
+
+        One at a time, an oscillator can settle between two modes, and its strikes then hide both.
+        """
+        found, now = self.best, self.best.explanation.excerpt.averaged
+        for averaged in sorted({now, max(1, now // 3)}):
+            trial, known = self._nothing(averaged), found.omegas[found.is_mode] * averaged
+            omegas, zetas = free_modes(trial.excerpt.stretch, _fastest(averaged))
+            new = (np.abs(omegas[:, None] / known - 1).min(axis=1) > _SAME) & (zetas > _STEADY)
+            slower = known < 1.5 * SLOWEST
+            omegas = np.append(omegas, known[slower])
+            zetas = np.append(zetas, found.explanation.theta[found.is_mode, ZETA][slower])
+            if not new.any() or len(omegas) > _MOST_OSCILLATORS:
+                continue
+            for omega, zeta in zip(omegas, zetas, strict=True):
+                trial = trial.with_oscillator(np.array([math.log(omega), zeta, 0, 0]), _POLE, driven=False)
+            trial = _struck_or_driven(Blind(trial.relearned(8), zetas > _STEADY))
+            if trial.evidence < _struck_or_driven(self._at(averaged)).evidence + 8 * DECISIVE_NATS:
+                continue
+            # Poles can also gain by shaping a rough force. But no edge sets those off, and a fit moves them.
+            trial, modes = trial.fitted(4), np.flatnonzero(zetas > _STEADY)
+            struck = np.median([ringing_of(trial, m).struck for m in modes])
+            if struck > 0.5 and np.allclose(trial.omegas[modes], omegas[modes], 2 * _SAME, 0):
+                self.best = Blind(trial, zetas > _STEADY)
+                return
+
     def with_second_mode(self) -> Blind:
-        """Try a mode in series above the only one. It may ring too briefly for strikes to show it.
+        """Try a driven mode above the only one. It may ring too briefly for strikes to show it.
 
         It is worth the trouble, since the force is estimated by amplifying the reading there.
         """
         (lowest,) = self.best.omegas[self.best.is_mode]
         blind = self._at(max(1, int(2 * math.pi / lowest / (2 * STEPS_PER_PERIOD))), passes=1)
         base = blind.driven(np.zeros(len(blind.is_mode))).relearned(8)
-        omega, adjustable = lowest * base.excerpt.averaged, np.array([True, True, False, False])
-        starts = (
-            base.with_oscillator(
-                np.array([math.log(ratio * omega), 0.08, 0, 0]), adjustable, driven=True
-            ).relearned(2)
-            for ratio in (2.7, 3.2, 3.8, 4.5)
-            if ratio * omega < 2
-        )
-        trial = max(starts, key=lambda each: each.evidence, default=None)
-        if trial is None or len(base.theta) == _MOST_OSCILLATORS:
+        omega = lowest * base.excerpt.averaged
+        omegas = [ratio * omega for ratio in np.geomspace(2.6, 5.6, 7) if ratio * omega < 2]
+        if not omegas or len(base.theta) == _MOST_OSCILLATORS:
             return self.best
-        trial = trial.fitted(6, trial.own(-1))
-        rings = (
-            2.4 < trial.omegas[-1] / omega < 6 and 0.01 < trial.theta[-1, ZETA] < 0.18
-        )  # others only shape the force
-        envelope = ringing_of(trial, len(base.theta)).envelope
-        rings = rings and np.quantile(envelope, 0.1) < envelope.mean() / 6  # noise would never rest
-        if not rings or trial.evidence < base.relearned(12).evidence + DECISIVE_NATS:
+
+        def best_with(zero: float) -> Explanation:
+            adjustable = np.array([True, True, zero > 0, False])
+            rows = (np.array([math.log(each), 0.07, zero, 0]) for each in omegas)
+            trial = _best(base.with_oscillator(row, adjustable, driven=True).relearned(2) for row in rows)
+            return trial.fitted(6, trial.own(-1))
+
+        trial = _best(map(best_with, _SECOND_ZEROS))
+        # Others only shape the force.
+        rings = 2.4 < trial.omegas[-1] / omega < 6 and 0.01 < trial.theta[-1, ZETA] < 0.18
+        if (
+            not rings
+            or trial.evidence < base.relearned(12).evidence + DECISIVE_NATS
+            or driving_nats(trial) < 0
+        ):
             return self.best
         covariance = trial.stepped(trial.adjustable)[0].covariance
         return Blind(replace(trial, covariance=covariance), np.append(blind.is_mode, True))
@@ -144,7 +179,7 @@ class _Search:
             # In series, the modes amplify any ringing above them, and the edge that set it off less so.
             series = blind.driven(np.zeros(len(blind.is_mode))).relearned(4).learned.smoothed
             own = blind.explanation.learned.smoothed if averaged == now else series
-            band = (averaged != now) * math.pi / 2 * averaged / now, 3.0 if averaged == 1 else 2.0
+            band = (averaged != now) * math.pi / 2 * averaged / now, _fastest(averaged)
             here = [peak for peak in peaks(own.v / np.sqrt(own.S), *band) if peak.nats > DECISIVE_NATS]
             bends = [peak for peak in peaks(np.diff(series.force, 2), *band) if peak.nats > 3]
             here += sorted(bends, key=_loudness)[-1:]
@@ -177,16 +212,18 @@ class _Search:
             self.best = replace(blind, explanation=settled)
         row = np.array([math.log(peak.omega * averaged), max(peak.width / 5, 0.005), 0, 0])
         nats = gain = 0.0
-        if trial := _fitted(blind.explanation, row, False, settled.evidence, DECISIVE_NATS):
+        if trial := _fitted(blind.explanation, [row], False, settled.evidence, DECISIVE_NATS):
             gain = trial.evidence - settled.evidence
             nats = struck_nats(
                 trial, blind.is_mode, len(blind.is_mode), gain, tested=first or averaged != now
             )
         # Under a train of pulses, only the force's edges tell a mode from the train's harmonics.
         to_gain = max(_DRIVEN_GAIN * gain * (nats > MODE_NATS), DECISIVE_NATS)
-        driven = _fitted(blind.explanation, row, True, settled.evidence, to_gain) if first else None
-        if driven and (own := driven_nats(driven, settled)) > max(2 * MODE_NATS, nats / 2):
-            trial, nats = driven, own
+        shifts = np.linspace(-1, 1, 7) * max(peak.width, 0.03)  # the peak may be the nearest harmonic's
+        rows = [row + shift * np.eye(4)[LOG_OMEGA] for shift in shifts]
+        if first and (driven := _fitted(blind.explanation, rows, True, settled.evidence, to_gain)):
+            own = pulsed_nats(driven)
+            trial, nats = (driven, own) if own > max(MODE_NATS, nats / 8) else (trial, nats)
         if trial and (nats > MODE_NATS or averaged == now or first):
             self.best = Blind(trial, np.append(blind.is_mode, nats > MODE_NATS))
             return bool(self.best.is_mode[-1] or self.best.is_tone[-1])
@@ -206,16 +243,32 @@ def _from_spectrum(values: Floats) -> list[Peak]:
     return sorted(found, key=_loudness, reverse=True)[:12]
 
 
+def _fastest(averaged: int) -> float:
+    """In radians per mean. What is faster may be an alias of the averaging."""
+    return 3.0 if averaged == 1 else 2.0
+
+
+def _struck_or_driven(blind: Blind) -> Explanation:
+    return _best(
+        each.relearned(6) for each in (blind.explanation, blind.driven(np.zeros(len(blind.is_mode))))
+    )
+
+
+def _best(explanations: Iterable[Explanation]) -> Explanation:
+    return max(explanations, key=lambda each: each.evidence)
+
+
 def _loudness(peak: Peak) -> float:
     return peak.excess * min(1, peak.nats / DECISIVE_NATS) ** 2
 
 
 def _fitted(
-    base: Explanation, row: Floats, driven: bool, evidence: float, to_gain: float
+    base: Explanation, rows: list[Floats], driven: bool, evidence: float, to_gain: float
 ) -> Explanation | None:
     """With one more oscillator, if it still is one after the fit, and raises this evidence by so much."""
-    trial = base.with_oscillator(row, np.array([True, True, False, base.excerpt.impulse > 0]), driven=driven)
-    trial = trial.relearned(3).fitted(4, trial.own(-1))
+    adjustable = np.array([True, True, False, base.excerpt.impulse > 0])
+    trial = _best(base.with_oscillator(row, adjustable, driven=driven).relearned(3) for row in rows)
+    trial = trial.fitted(4, trial.own(-1))
     if (
         trial.evidence - evidence < 0.8 * to_gain - DECISIVE_NATS
         or trial.theta[-1, ZETA] > 1.5 * HEAVIEST_DAMPING

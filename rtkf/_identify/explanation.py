@@ -7,9 +7,10 @@ oscillation of the force itself needs. Besides that it may be
 - *struck*, by a few sharp kicks of any size and phase, or
 - *driven* by the force, which asks for more: that every edge sets it ringing in the same proportion.
 
-The driven modes have the transfer function Π (1 + cₘ s²/ωₘ²) / (1 + 2ζₘ s/ωₘ + s²/ωₘ²). With every c at 0
-they are in series. Other zeros give them shares. The zeros stay where they are as propellant burns, since
-a mass at the point where the force acts cannot move them.
+The driven modes are in parallel. But for damping, their transfer function is Π (1 + cₘ s²/ωₘ²)/(1 + s²/ωₘ²),
+whose partial fractions are their shares. With every c at 0 that is a *chain* of masses and springs, read at
+its far end. The zeros stay where they are as propellant burns, since a mass at the point where the force
+acts cannot move them.
 """
 
 import math
@@ -52,6 +53,7 @@ class Explanation:
     Attributes:
         adjustable: Which of the parameters the explanation has. The others are 0.
         covariance: Of all of `theta`, flattened, from the last step of the fit. It is 0 for what was held.
+        in_series: The driven modes have no shares. Each drives the next instead.
     """
 
     excerpt: Excerpt
@@ -60,6 +62,7 @@ class Explanation:
     driven: Mask
     learned: Learned
     covariance: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    in_series: bool = False
 
     @classmethod
     def of_nothing(cls, excerpt: Excerpt) -> "Explanation":
@@ -90,8 +93,8 @@ class Explanation:
 
     @property
     def has_shares(self) -> bool:
-        """Whether the driven modes are in parallel."""
-        return bool(self.adjustable[:, ZERO].any())
+        """Whether the driven modes are in parallel, and not just one that carries the whole load."""
+        return bool(self.adjustable[:, ZERO].any() or (self.driven.sum() > 1 and not self.in_series))
 
     @property
     def blocks(self) -> Floats:
@@ -142,6 +145,7 @@ class Explanation:
             theta=np.vstack([self.theta, row]),
             adjustable=np.vstack([self.adjustable, adjustable]),
             driven=np.append(self.driven, driven),
+            covariance=np.pad(self.covariance, (0, 4)),
             learned=self.learned._replace(parts=parts | added),
         )
 
@@ -159,6 +163,7 @@ class Explanation:
             theta=self.theta[kept],
             adjustable=self.adjustable[kept],
             driven=self.driven[kept],
+            covariance=self.covariance[np.ix_(np.repeat(kept, 4), np.repeat(kept, 4))],
             learned=learned,
         )
 

@@ -107,17 +107,22 @@ def struck_nats(
     return weight * min(at_most, max(float(before), within))
 
 
-def driven_nats(found: Explanation, without: Explanation) -> float:
-    """How much the evidence that the force has edges grows, once it drives the last oscillator."""
+def driving_nats(found: Explanation) -> float:
+    """The evidence that the force drives the last oscillator, against its only being shaken, as noise is."""
+    last = found.own(-1)
+    zero = last & (np.arange(4) == ZERO)
+    theta, adjustable, driven = found.theta * ~zero, found.adjustable & ~zero, found.driven & ~last[:, 0]
+    shaken = replace(found, theta=theta, adjustable=adjustable, driven=driven)
+    return found.relearned(10).evidence - shaken.relearned(6).fitted(3, last).evidence
 
-    def edge_nats(explanation: Explanation) -> float:
-        parts = reduce(_blunted, EDGES, explanation.learned.parts)
-        return explanation.evidence - explanation.relearned(5, parts).evidence
 
+def pulsed_nats(found: Explanation) -> float:
+    """The evidence that a train of pulses drives the last oscillator: that it is driven, and by edges."""
     own = ringing_of(found, len(found.theta) - 1)
     if own.peak < NOTABLE or own.struck < 0.3 or own.events < _FEWEST_EDGES:
         return 0.0
-    return own.struck * (edge_nats(found) - edge_nats(without))
+    edges = found.evidence - found.relearned(5, reduce(_blunted, EDGES, found.learned.parts)).evidence
+    return own.struck * min(driving_nats(found), edges / 2)
 
 
 def judged(blind: Blind) -> Blind:
@@ -128,11 +133,14 @@ def judged(blind: Blind) -> Blind:
     ringing = [ringing_of(found, m) for m in range(len(found.theta))]
     order = np.argsort([-each.peak for each in ringing])
     is_mode, patch = np.zeros((2, len(ringing)), bool)
+    periodic = _harmonics(found)
     for m in order:
         apart = np.abs(np.log(found.omegas[is_mode] / found.omegas[m]))
         close, zeta = np.any(apart < _CLOSE), found.theta[m, ZETA]
         together = m == order[0] or ringing[m].begins_with(ringing[order[0]])
         plain = m == order[0] or (together and not close and ringing[m].peak > NOTABLE)
+        if periodic[m]:
+            continue
         if found.driven[m] or (blind.is_mode[m] and plain):
             is_mode[m] = True
         elif zeta < _TONE_DAMPING and not together:
@@ -144,11 +152,30 @@ def judged(blind: Blind) -> Blind:
     if patch.any():
         found = found.with_only(~patch).relearned(4).fitted(5)
     found = _polished(found, is_mode[~patch])
-    # Beside a stronger mode, one that is over within a cycle or ten samples may be the shape of an edge.
+    return Blind(found, _ringing_long_enough(found, is_mode[~patch]))
+
+
+def _ringing_long_enough(found: Explanation, is_mode: Mask) -> Mask:
+    """Without the modes that are over within a cycle or ten samples, which may be the shape of an edge.
+
+    The strongest stays if it swings about the rest level, as no thrust does, or if there is no other.
+    """
     zeta = found.theta[:, ZETA]
-    heavy = ((zeta > 0.11) | (zeta * found.omegas > 0.1)) & ~found.driven
-    heavy &= (np.arange(len(ringing)) != order[is_mode[order].argmax()])[~patch]
-    return Blind(found, is_mode[~patch] & ~heavy & (zeta <= HEAVIEST_DAMPING))
+    lasting = is_mode & (found.driven | ((zeta <= 0.11) & (zeta * found.omegas <= 0.1)))
+    if (is_mode & ~lasting).any():
+        ringing = {m: ringing_of(found, m) for m in np.flatnonzero(is_mode)}
+        m = max(ringing, key=lambda each: ringing[each].peak)
+        load = np.average(np.abs(found.learned.smoothed.force), weights=ringing[m].envelope ** 2 + 1e-300)
+        lasting[m] |= load < ringing[m].peak / 2 or not lasting.any()
+    return np.asarray(lasting & (zeta <= HEAVIEST_DAMPING))
+
+
+def _harmonics(found: Explanation) -> Mask:
+    """The oscillators that never fade, and are whole multiples of one another. The force is periodic."""
+    steady = found.theta[:, ZETA] < _TONE_DAMPING
+    ratios = found.omegas[:, None] / found.omegas
+    whole = (ratios > 1.5) & (np.abs(np.rint(ratios) / ratios - 1) < 0.002) & steady & steady[:, None]
+    return np.asarray(whole.any(axis=0) | whole.any(axis=1))
 
 
 def _polished(found: Explanation, is_mode: Mask) -> Explanation:
@@ -200,6 +227,9 @@ def with_shares(blind: Blind, *, direct: bool) -> Explanation:
         return blind.driven(zeros).relearned(3).fitted(3, only_zeros)
 
     best = parallel = blind.driven(np.zeros(len(omegas))).relearned(15)
+    if len(modes) > 1:
+        series = replace(blind.driven(np.zeros(len(omegas))), in_series=True).relearned(15)
+        best = series if series.evidence > best.evidence + DECISIVE_NATS else best
     # Shares must close most of the gap to free strikes. Otherwise no linear stand fits, and series is safer.
     to_beat = max(best.evidence, (best.evidence + blind.explanation.evidence) / 2)
     if len(modes) > 1:  # a smooth force rings the higher modes less than their shares would say

@@ -79,7 +79,7 @@ def _fill(blocks: Floats, numbers: Floats, stages: int, driven: Mask, fading: fl
             M[DIAGONAL, 1 + m, 0], M[BESIDE, 1 + m, 0], M[H, 1 + m, 0] = f00, f01, h0
             M[DIAGONAL, 1 + m, 1], M[BESIDE, 1 + m, 1], M[H, 1 + m, 1] = f11, f10, h1
             if driven[m]:
-                # A slope of 1 that sets in changes the free part by x and v. In a jump it ends a sample later.
+                # A slope of 1 changes the free part by x and v as it sets in. A jump ends it a sample later.
                 x, v = 2 * zeta / omega, -1 / first
                 M[J, 1 + m, 0], M[J, 1 + m, 1] = (f00 - 1) * x + f01 * v, f10 * x + (f11 - 1) * v
                 x = (2 * decay - fading) / (fading * fading - 2 * decay * fading + omega * omega)

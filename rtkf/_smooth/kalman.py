@@ -36,7 +36,7 @@ NOISE, JUMP, BEND, KICK = range(4)
 """The rows of `variances`. Oscillator m's kick is in row KICK + m."""
 
 DIAGONAL, BESIDE, J, B, H = range(5)
-"""The rows of `blocks`, which is `(stages, 5, blocks, 2)`: F's diagonal, the entries beside it, j, b and h."""
+"""The rows of `blocks`, `(stages, 5, blocks, 2)`: F's diagonal, the entries beside it, j, b and h."""
 
 _SYMMETRIC_EVERY = 16  # samples. No reading corrects the rounding errors that make P lopsided.
 

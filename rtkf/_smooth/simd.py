@@ -1,4 +1,4 @@
-"""Eight neighbouring numbers of a row as one value, for compiled code: it has +, − and ×, also with a number."""
+"""Eight neighbouring numbers of a row as one value, for compiled code. It has +, − and ×."""
 
 import operator
 from collections.abc import Callable
