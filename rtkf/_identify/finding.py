@@ -8,7 +8,7 @@ import numpy as np
 
 from rtkf._doubt import Doubt
 from rtkf._errors import InputError
-from rtkf._filter.design import design, response_range_ms
+from rtkf._filter.tuning import Tuning
 from rtkf._identify.blind import FEWEST_SAMPLES, explain
 from rtkf._identify.explanation import LOG_OMEGA, ZETA
 from rtkf._identify.result import Identification
@@ -24,6 +24,8 @@ from rtkf._stand import Burnout, Uncertainty
 _FEWEST_PER_CYCLE = 5
 _FEWEST_PER_PULSE = 4
 _POOR_FIT = 0.9
+_USUAL_NOISE, _USUAL_MISFIT = 0.002, 0.03  # of a firing's range, and of a tap's ringing
+_MOST_ERRORS = 4.0
 
 
 def find_stand(signal: Signal, *, force: Signal | None = None, step: bool = False) -> Identification:
@@ -46,21 +48,25 @@ def find_stand(signal: Signal, *, force: Signal | None = None, step: bool = Fals
         message = "The reading is constant. Check the sensor and its wiring."
         return Identification(doubts=(Doubt("model.constant", message),))
 
-    blind = explain(reading)
+    blind, misfit = explain(reading), 0.0
     if known or (step and blind.is_mode.any()):
         from rtkf._identify.tap_fit import from_force, from_step  # loads SciPy's optimisers
 
         calibrated = force is not None and force.unit == signal.unit != ""
-        found = from_force(reading, known, blind, calibrated) if known else from_step(reading, blind)
+        found, misfit = (
+            from_force(reading, known, blind, calibrated) if known else (from_step(reading, blind), 0.0)
+        )
     else:
         found = _from_blind(blind, reading)
     averaged = blind.explanation.excerpt.averaged
     # Ringing that never stops may hide the noise from all but the fit.
     noise = min(noise_sd(reading.values, averaged), 1.4 * math.sqrt(blind.explanation.noise * averaged))
+    is_firing = not (known or step) and blind.explanation.excerpt.impulse > 0
+    errors = noise / _USUAL_NOISE if is_firing else misfit / _USUAL_MISFIT
     found = replace(
         found,
         noise_sd=noise * reading.scale,
-        response_ms=found.response_ms or _response_ms(found, signal.rate_hz),
+        response_ms=_response_ms(found, signal.rate_hz, errors),
         tones_hz=tuple(sorted((blind.omegas[blind.is_tone] * signal.rate_hz / (2 * math.pi)).tolist())),
         windows=tuple(replace(window, time_s=window.time_s + signal.start_s) for window in found.windows),
     )
@@ -109,12 +115,17 @@ def _from_blind(blind: Blind, reading: Prepared) -> Identification:
     return Identification(loaded, uncertainties, windows=windows_of(blind, reading), burnout=burnout)
 
 
-def _response_ms(found: Identification, rate_hz: float) -> float | None:
-    """The filter's default, to three digits that stay within its range."""
+def _response_ms(found: Identification, rate_hz: float, errors: float) -> float | None:
+    """The filter's default, to three digits that stay within its range.
+
+    It is slower if the reading has `errors`, in usual sizes, since they add to the filter's noise variance.
+    """
     if not found.modes:
         return None
-    shortest_ms, longest_ms = response_range_ms(found.modes, rate_hz)
-    return min(max(float(f"{design(found.modes, rate_hz).response_ms:.3g}"), shortest_ms), longest_ms)
+    tuning = Tuning(found.modes, rate_hz)
+    response_ms = tuning.response_ms(tuning.level_for(None) - math.log10(1 + min(errors, _MOST_ERRORS) ** 2))
+    shortest_ms, longest_ms = tuning.range_ms
+    return min(max(float(f"{response_ms:.3g}"), shortest_ms), longest_ms)
 
 
 def _input_doubts(force: Prepared | None) -> Iterator[Doubt]:

@@ -27,8 +27,10 @@ _MOST_DOUBT = 0.1  # however poor the fit, it disproves a gain or a share that i
 _HAMMER = 0.01  # the relative standard uncertainty of a reference force's own calibration
 
 
-def from_force(reading: Prepared, force: Prepared, blind: Blind, calibrated: bool) -> Identification:
-    """Fit the response to a measured force.
+def from_force(
+    reading: Prepared, force: Prepared, blind: Blind, calibrated: bool
+) -> tuple[Identification, float]:
+    """Fit the response to a measured force. Also return the misfit: its RMS beyond the noise, over the reading's.
 
     A `calibrated` reading is in the force's unit already. It keeps a gain of 1 unless the fit disproves that.
     Friction and a stiffening mount bias a tap's gain and direct share by about as much as they spoil the fit.
@@ -68,12 +70,13 @@ def from_force(reading: Prepared, force: Prepared, blind: Blind, calibrated: boo
             "trust the gain and shares less."
         )
         doubts = (Doubt("model.input_misfit", message),)
-    return replace(
-        _described(model, shares, reading, part.start, count),
+    found = replace(
+        _described(model, shares, reading, part.start, count, misfit),
         gain=1.0 if upheld else model.gain * ratio,
         delay_ms=1e3 * delay * count / reading.rate_hz,
         doubts=doubts,
     )
+    return found, misfit
 
 
 def from_step(reading: Prepared, blind: Blind) -> Identification:
@@ -140,8 +143,10 @@ def _follows(model: Transfer) -> float:
     return 1 - model.variance / unforced.variance
 
 
-def _described(model: Transfer, shares: Floats, reading: Prepared, first: int, count: int) -> Identification:
-    """The modes, and the window that was fitted."""
+def _described(
+    model: Transfer, shares: Floats, reading: Prepared, first: int, count: int, misfit: float = 0.0
+) -> Identification:
+    """The modes, and the window that was fitted. Each pole may be off by as much as would cause the misfit."""
     to_hz, modes, uncertainties = reading.rate_hz / (2 * math.pi * count), [], []
     share_sds = model.shares()[1]
     for m in np.argsort(np.abs(model.poles)):
@@ -152,11 +157,10 @@ def _described(model: Transfer, shares: Floats, reading: Prepared, first: int, c
             (None, None) if model.form is Form.SERIES else (float(shares[m]), float(share_sds[m]))
         )
         modes.append(Mode(float(size * to_hz), max(0.0, float(-pole.real / size)), share))
-        sds = (
-            np.sqrt(along @ covariance @ along) * to_hz,
-            np.sqrt(across @ covariance @ across) * pole.imag / size**2,
-        )
-        uncertainties.append(Uncertainty(float(sds[0]), float(sds[1]), share_sd))
+        blur = misfit * abs(pole.real) / size
+        frequency_sd = math.sqrt(along @ covariance @ along + (blur * size) ** 2) * to_hz
+        damping_sd = math.hypot(math.sqrt(across @ covariance @ across) * pole.imag / size**2, blur)
+        uncertainties.append(Uncertainty(float(frequency_sd), damping_sd, share_sd))
     fitted = model.basis @ model.coefficients
     smooth = model.gain * model.drive.responses(model.poles, model.timing)[0]
     smooth += model.background @ np.linalg.lstsq(model.background, fitted - smooth)[0]
