@@ -30,7 +30,7 @@ _HAMMER = 0.01  # the relative standard uncertainty of a reference force's own c
 def from_force(
     reading: Prepared, force: Prepared, blind: Blind, calibrated: bool
 ) -> tuple[Identification, float]:
-    """Fit the response to a measured force. Also return the misfit: its RMS beyond the noise, over the reading's.
+    """Fit the response to a measured force. Also return the relative RMS misfit beyond the noise.
 
     A `calibrated` reading is in the force's unit already. It keeps a gain of 1 unless the fit disproves that.
     Friction and a stiffening mount bias a tap's gain and direct share by about as much as they spoil the fit.
@@ -146,7 +146,7 @@ def _follows(model: Transfer) -> float:
 def _described(
     model: Transfer, shares: Floats, reading: Prepared, first: int, count: int, misfit: float = 0.0
 ) -> Identification:
-    """The modes, and the window that was fitted. Each pole may be off by as much as would cause the misfit."""
+    """The modes, and the window that was fitted. A pole may be off by what would cause the misfit."""
     to_hz, modes, uncertainties = reading.rate_hz / (2 * math.pi * count), [], []
     share_sds = model.shares()[1]
     for m in np.argsort(np.abs(model.poles)):

@@ -209,7 +209,7 @@ def confirmed(blind: Blind) -> Blind:
 
 
 def with_shares(blind: Blind, *, direct: bool) -> Explanation:
-    """The modes all driven, and in series unless shares are better. The poles stay as they are.
+    """The modes all driven: as a chain, unless zeros or a series are better. The poles stay as they are.
 
     Args:
         direct: Some of the force may pass straight through to the reading.
@@ -226,11 +226,15 @@ def with_shares(blind: Blind, *, direct: bool) -> Explanation:
         zeros[modes[1:]] = omegas[modes[1:]] ** 2 / np.linalg.eigvalsh(across * omegas[modes] ** 2 @ across.T)
         return blind.driven(zeros).relearned(3).fitted(3, only_zeros)
 
-    best = parallel = blind.driven(np.zeros(len(omegas))).relearned(15)
+    no_zeros = blind.driven(np.zeros(len(omegas)))
+    best = parallel = no_zeros.relearned(15)
     if len(modes) > 1:
-        series = replace(blind.driven(np.zeros(len(omegas))), in_series=True).relearned(15)
-        best = series if series.evidence > best.evidence + DECISIVE_NATS else best
-    # Shares must close most of the gap to free strikes. Otherwise no linear stand fits, and series is safer.
+        # A chain's shares are no surer than the absence of its zeros.
+        free = np.isin(np.arange(len(omegas)), modes[1:])[:, None] & only_zeros
+        chain = replace(best, covariance=best.stepped(free)[0].covariance)
+        series = replace(no_zeros, in_series=True).relearned(15)
+        best = series if series.evidence > chain.evidence + DECISIVE_NATS else chain
+    # Zeros must close most of the gap to free strikes. Otherwise no linear stand fits, and none is safer.
     to_beat = max(best.evidence, (best.evidence + blind.explanation.evidence) / 2)
     if len(modes) > 1:  # a smooth force rings the higher modes less than their shares would say
         starts = (near(sizes * omegas[modes] ** power) for power in (0, 1, 2))
