@@ -236,6 +236,8 @@ def with_shares(blind: Blind, *, direct: bool) -> Explanation:
         best = series if series.evidence > chain.evidence + DECISIVE_NATS else chain
     # Zeros must close most of the gap to free strikes. Otherwise no linear stand fits, and none is safer.
     to_beat = max(best.evidence, (best.evidence + blind.explanation.evidence) / 2)
+    # Close modes in a chain have huge shares that cancel, as few stands do.
+    to_beat -= (np.abs(no_zeros.oscillators(no_zeros.theta).alpha[0, modes]).max() - 1) ** 2
     if len(modes) > 1:  # a smooth force rings the higher modes less than their shares would say
         starts = (near(sizes * omegas[modes] ** power) for power in (0, 1, 2))
         parallel = max(starts, key=lambda each: each.evidence).fitted(4, only_zeros)
@@ -245,7 +247,7 @@ def with_shares(blind: Blind, *, direct: bool) -> Explanation:
         zeros[modes[0]] = 0.3 * (omegas[modes[0]] / omegas[modes[-1]]) ** 2
         trial = blind.driven(zeros).relearned(3).fitted(6, only_zeros)
         passed = 1 - trial.oscillators(trial.theta).alpha[0, modes].sum()
-        if passed > _LEAST_DIRECT and trial.evidence > max(to_beat, best.evidence) + 2 * DECISIVE_NATS:
+        if passed > _LEAST_DIRECT and trial.evidence > max(to_beat, best.evidence) + 4 * DECISIVE_NATS:
             return trial
     return best
 

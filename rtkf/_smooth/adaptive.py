@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rtkf._noise import block_means, noise_sd
-from rtkf._smooth.kalman import BEND, JUMP, KICK, NOISE, H
+from rtkf._smooth.kalman import BEND, JUMP, KICK, NOISE, H, Smoothed
 from rtkf._smooth.plant import Plant
 from rtkf._smooth.variances import Learned, Part, Stretch, learn, local_mean
 from rtkf._types import Floats
 
 _FADING = 0.1  # of the force's slope, per step
-_JUMPS, _BENDS = Part(JUMP, 0.5, 6.0), Part(BEND, 1.6, 2.5)
+_JUMPS, _BENDS = Part(JUMP, 0.5, 6.0), Part(BEND, 1.6, 2.7)
 _SHARPENED = {_JUMPS: _JUMPS._replace(width=0.1), _BENDS: _BENDS._replace(width=0.8)}
 _FIRST_SIZES = {
     Part(NOISE, 8.0): 0.5,
@@ -31,12 +31,12 @@ _FIRST_SIZES = {
     Part(BEND, 30.0): 1.0,
 }
 # A bar below 1 gives the benefit of the doubt: what may be misfit is not taken for force.
-_MISFIT, _DETUNING = Part(NOISE, math.inf, 0.4), Part(KICK, math.inf, 0.7)
+_MISFIT, _DETUNING = Part(NOISE, math.inf, 0.6), Part(KICK, math.inf, 0.7)
 
 _UNSEEN_MODE = (
     0.03  # the error from a mode too faint to find, over the force's f″/ω² at the highest known one
 )
-_FRICTION = 20.0  # what blurs a pole also acts as a force, about this many times larger, and for longer
+_FRICTION = 18.0  # what blurs a pole also acts as a force, about this many times larger, and for longer
 _UNSEEN_MISFIT = 4.0  # what passed for force, such as friction, over what was seen to be misfit, as variances
 
 
@@ -56,7 +56,7 @@ def adapt(plant: Plant, fine: Stretch) -> Piece:
     """Estimate the force in one stretch."""
     count = max(1, min(int(fine.step), len(fine.y) // 8))
     coarse = _averaged(fine, count)
-    learned, ringing = _learn_coarsely(plant, coarse, count)
+    learned, ringing, first = _learn_coarsely(plant, coarse, count)
     places = (np.arange(len(fine.y)) - (count - 1) / 2) / count
 
     def finely(values: Floats) -> Floats:
@@ -82,6 +82,9 @@ def adapt(plant: Plant, fine: Stretch) -> Piece:
     kicked[:, list(fine.starts)] = 0
     slow = local_mean(unexplained + (1 / plant.omegas) @ kicked, 2 / plant.omegas[0])
     doubt = _model_variance(plant, learned, ringing, noise / count, count)
+    # What was put down to misfit may have been force after all.
+    apart = (first.force - learned.smoothed.force) ** 2 - np.abs(first.force_variance)
+    doubt += 2 * np.maximum(local_mean(apart, coarse.step), 0)
     variance = np.abs(last.smoothed.force_variance) + finely(doubt)
     return Piece(last.smoothed.force + slow, variance, unexplained * (left**2 > 25 * noise))
 
@@ -94,8 +97,8 @@ def _averaged(fine: Stretch, count: int) -> Stretch:
     return Stretch(y, missing, bound, fine.noise / count, fine.step / count, stage, fine.starts)
 
 
-def _learn_coarsely(plant: Plant, coarse: Stretch, count: int) -> tuple[Learned, Floats]:
-    """Also return the local mean square of the ringing."""
+def _learn_coarsely(plant: Plant, coarse: Stretch, count: int) -> tuple[Learned, Floats, Smoothed]:
+    """Also return the local mean square of the ringing, and a first estimate that trusts the model."""
     blocks = plant.blocks(count, _FADING / coarse.step)
     first = learn(coarse, blocks, coarse.first_guess(_FIRST_SIZES), 2)
     fitted = coarse.y - first.variances[NOISE] * first.smoothed.u[NOISE]
@@ -107,8 +110,8 @@ def _learn_coarsely(plant: Plant, coarse: Stretch, count: int) -> tuple[Learned,
             parts[Part(KICK + m, math.inf)] = np.full(len(ringing), 1e-5 * coarse.noise)
         else:  # how hard an edge rings the higher modes is the least certain part of a model
             part = Part(KICK + m, 10.0) if m else _DETUNING
-            parts[part] = 1e-4 * omega * ringing / (blocks[0, H, 1 + m, 0] ** 2 + 1e-6)
-    return learn(coarse, blocks, parts, 8), ringing
+            parts[part] = 1e-5 * omega * ringing / (blocks[0, H, 1 + m, 0] ** 2 + 1e-6)
+    return learn(coarse, blocks, parts, 14), ringing, first.smoothed
 
 
 def _model_variance(plant: Plant, learned: Learned, ringing: Floats, noise: float, count: int) -> Floats:
