@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from rtkf._identify.excerpt import Excerpt, eventful
-from rtkf._identify.explanation import DECISIVE_NATS, LOG_OMEGA, LOSS, ZETA, Explanation
+from rtkf._identify.explanation import DECISIVE_NATS, LOG_OMEGA, LOSS, ZETA, Explanation, best_of
 from rtkf._identify.ringing import ringing_of
 from rtkf._identify.subspace import SLOWEST, free_modes
 from rtkf._identify.verdict import (
@@ -155,10 +155,10 @@ class _Search:
         def best_with(zero: float) -> Explanation:
             adjustable = np.array([True, True, zero > 0, False])
             rows = (np.array([math.log(each), 0.07, zero, 0]) for each in omegas)
-            trial = _best(base.with_oscillator(row, adjustable, driven=True).relearned(2) for row in rows)
+            trial = best_of(base.with_oscillator(row, adjustable, driven=True).relearned(2) for row in rows)
             return trial.fitted(6, trial.own(-1))
 
-        trial = _best(map(best_with, _SECOND_ZEROS))
+        trial = best_of(map(best_with, _SECOND_ZEROS))
         # Others only shape the force.
         rings = 2.4 < trial.omegas[-1] / omega < 6 and 0.01 < trial.theta[-1, ZETA] < 0.18
         if (
@@ -222,6 +222,7 @@ class _Search:
         shifts = np.linspace(-1, 1, 7) * max(peak.width, 0.03)  # the peak may be the nearest harmonic's
         rows = [row + shift * np.eye(4)[LOG_OMEGA] for shift in shifts]
         if first and (driven := _fitted(blind.explanation, rows, True, settled.evidence, to_gain)):
+            driven = best_of((driven, driven.afresh()))
             own = pulsed_nats(driven)
             trial, nats = (driven, own) if own > max(MODE_NATS, nats / 8) else (trial, nats)
         if trial and (nats > MODE_NATS or averaged == now or first):
@@ -249,13 +250,9 @@ def _fastest(averaged: int) -> float:
 
 
 def _struck_or_driven(blind: Blind) -> Explanation:
-    return _best(
+    return best_of(
         each.relearned(6) for each in (blind.explanation, blind.driven(np.zeros(len(blind.is_mode))))
     )
-
-
-def _best(explanations: Iterable[Explanation]) -> Explanation:
-    return max(explanations, key=lambda each: each.evidence)
 
 
 def _loudness(peak: Peak) -> float:
@@ -267,7 +264,7 @@ def _fitted(
 ) -> Explanation | None:
     """With one more oscillator, if it still is one after the fit, and raises this evidence by so much."""
     adjustable = np.array([True, True, False, base.excerpt.impulse > 0])
-    trial = _best(base.with_oscillator(row, adjustable, driven=driven).relearned(3) for row in rows)
+    trial = best_of(base.with_oscillator(row, adjustable, driven=driven).relearned(3) for row in rows)
     trial = trial.fitted(4, trial.own(-1))
     if (
         trial.evidence - evidence < 0.8 * to_gain - DECISIVE_NATS

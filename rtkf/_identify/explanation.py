@@ -14,6 +14,7 @@ acts cannot move them.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -173,6 +174,10 @@ class Explanation:
             self, learned=learn(self.excerpt.stretch, self.blocks, parts or self.learned.parts, passes)
         )
 
+    def afresh(self) -> "Explanation":
+        """With the force's variances learned anew. An edge that has once died away is slow to grow back."""
+        return self.relearned(10, self.learned.parts | self.excerpt.stretch.first_guess(_FIRST_SIZES))
+
     def fitted(self, rounds: int, only: Mask | bool = True) -> "Explanation":
         """Improve the parameters and the variances in turn."""
         now = self
@@ -229,6 +234,11 @@ class Explanation:
             if (gain := posterior(trial, *filtered(trial[None])[0]) - posterior(start, v[0], S[0])) > 0:
                 return replace(self, theta=thetas(trial[None])[0], covariance=covariance), gain
         return replace(self, covariance=covariance), 0.0
+
+
+def best_of(explanations: Iterable[Explanation]) -> Explanation:
+    """The one with the most evidence."""
+    return max(explanations, key=lambda each: each.evidence)
 
 
 def strikes(oscillator: int) -> Part:

@@ -13,7 +13,8 @@ from rtkf._identify.blind import FEWEST_SAMPLES, explain
 from rtkf._identify.explanation import LOG_OMEGA, ZETA
 from rtkf._identify.result import Identification
 from rtkf._identify.ringing import ringing_of
-from rtkf._identify.verdict import NOTABLE, Blind, with_shares
+from rtkf._identify.shares import with_shares
+from rtkf._identify.verdict import NOTABLE, Blind
 from rtkf._identify.windows import windows_of
 from rtkf._mode import Mode
 from rtkf._noise import noise_sd

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtkf._faults import runs
 from rtkf._identify.explanation import LOSS, ZETA, Explanation
 from rtkf._smooth.burnt import STAGES
 from rtkf._smooth.kalman import BEND, JUMP, KICK, B, H, J
@@ -34,12 +33,6 @@ class Ringing(NamedTuple):
     def peak(self) -> float:
         """Its greatest amplitude."""
         return float(self.envelope.max())
-
-    @property
-    def events(self) -> int:
-        """How many times it grows by much within half a cycle."""
-        half = max(1, self.cycle // 2)
-        return len(runs(self.envelope[half:] - self.envelope[:-half] > self.peak / 6)[0])
 
     def begins_with(self, other: "Ringing") -> bool:
         """Whether the event that set this off, in the record or before it, set the other off too."""

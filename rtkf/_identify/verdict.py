@@ -1,4 +1,4 @@
-"""Which oscillators of an explanation are modes, and how they share the load.
+"""Which oscillators of an explanation are modes.
 
 A mode is an oscillator that sharp events set off. The evidence for that is what the explanation loses when
 they may not. Hum, a resonance in the noise and an oscillation of the force itself lose nothing.
@@ -29,7 +29,6 @@ _STANDS_OUT, _STANDS_OUT_IF_CLOSE = 3.0, 50.0
 _UNRELATED = 0.2  # the same, for a mode that is well above its rival and no harmonic of it
 _HARMONIC = 0.05  # from the ratio 3. The second harmonic, which is the stronger, is given three times this.
 _FEWEST_EDGES = 4  # of a train of pulses. A mode could imitate the shape of fewer.
-_LEAST_DIRECT = 0.13  # a smaller direct share is more likely a mode that is too faint to find
 
 
 @dataclass(frozen=True)
@@ -119,10 +118,17 @@ def driving_nats(found: Explanation) -> float:
 def pulsed_nats(found: Explanation) -> float:
     """The evidence that a train of pulses drives the last oscillator: that it is driven, and by edges."""
     own = ringing_of(found, len(found.theta) - 1)
-    if own.peak < NOTABLE or own.struck < 0.3 or own.events < _FEWEST_EDGES:
+    force, half = found.learned.smoothed.force, max(1, own.cycle // 2)
+    steep = np.flatnonzero(np.abs(force[half:] - force[:-half]) > np.ptp(force) / 4)
+    edges = 1 + np.count_nonzero(np.diff(steep) > own.cycle)
+    if own.peak < NOTABLE or edges < _FEWEST_EDGES:
         return 0.0
-    edges = found.evidence - found.relearned(5, reduce(_blunted, EDGES, found.learned.parts)).evidence
-    return own.struck * min(driving_nats(found), edges / 2)
+    return min(driving_nats(found), edge_nats(found) / 3)
+
+
+def edge_nats(found: Explanation) -> float:
+    """The evidence that the force has edges."""
+    return found.evidence - found.relearned(5, reduce(_blunted, EDGES, found.learned.parts)).evidence
 
 
 def judged(blind: Blind) -> Blind:
@@ -158,15 +164,16 @@ def judged(blind: Blind) -> Blind:
 def _ringing_long_enough(found: Explanation, is_mode: Mask) -> Mask:
     """Without the modes that are over within a cycle or ten samples, which may be the shape of an edge.
 
-    The strongest stays if it swings about the rest level, as no thrust does, or if there is no other.
+    The strongest stays if it is the lowest and swings about zero, as no thrust does, or if there is no other.
     """
     zeta = found.theta[:, ZETA]
-    lasting = is_mode & (found.driven | ((zeta <= 0.11) & (zeta * found.omegas <= 0.1)))
+    lasting = is_mode & (zeta <= 0.11) & (found.driven | (zeta * found.omegas <= 0.1))
     if (is_mode & ~lasting).any():
         ringing = {m: ringing_of(found, m) for m in np.flatnonzero(is_mode)}
         m = max(ringing, key=lambda each: ringing[each].peak)
         load = np.average(np.abs(found.learned.smoothed.force), weights=ringing[m].envelope ** 2 + 1e-300)
-        lasting[m] |= load < ringing[m].peak / 2 or not lasting.any()
+        lowest = np.all(found.omegas[m] <= found.omegas[lasting])
+        lasting[m] |= (lowest and load < ringing[m].peak / 2) or not lasting.any()
     return np.asarray(lasting & (zeta <= HEAVIEST_DAMPING))
 
 
@@ -206,50 +213,6 @@ def confirmed(blind: Blind) -> Blind:
     if blind.explanation.evidence > without.evidence + DECISIVE_NATS:
         return blind
     return Blind(without, np.zeros(len(without.theta), bool))
-
-
-def with_shares(blind: Blind, *, direct: bool) -> Explanation:
-    """The modes all driven: as a chain, unless zeros or a series are better. The poles stay as they are.
-
-    Args:
-        direct: Some of the force may pass straight through to the reading.
-    """
-    omegas = blind.explanation.omegas
-    modes = np.flatnonzero(blind.is_mode)[np.argsort(omegas[blind.is_mode])]
-    sizes = np.array([ringing_of(blind.explanation, m).peak for m in modes]) + 1e-30
-    only_zeros = np.arange(4) == ZERO
-
-    def near(shares: Floats) -> Explanation:
-        """The zeros are the roots of Σ share ω² / (ω² + s²), which are eigenvalues."""
-        across = np.linalg.svd([np.sqrt(shares) * omegas[modes]])[2][1:]
-        zeros = np.zeros(len(omegas))
-        zeros[modes[1:]] = omegas[modes[1:]] ** 2 / np.linalg.eigvalsh(across * omegas[modes] ** 2 @ across.T)
-        return blind.driven(zeros).relearned(3).fitted(3, only_zeros)
-
-    no_zeros = blind.driven(np.zeros(len(omegas)))
-    best = parallel = no_zeros.relearned(15)
-    if len(modes) > 1:
-        # A chain's shares are no surer than the absence of its zeros.
-        free = np.isin(np.arange(len(omegas)), modes[1:])[:, None] & only_zeros
-        chain = replace(best, covariance=best.stepped(free)[0].covariance)
-        series = replace(no_zeros, in_series=True).relearned(15)
-        best = series if series.evidence > chain.evidence + DECISIVE_NATS else chain
-    # Zeros must close most of the gap to free strikes. Otherwise no linear stand fits, and none is safer.
-    to_beat = max(best.evidence, (best.evidence + blind.explanation.evidence) / 2)
-    # Close modes in a chain have huge shares that cancel, as few stands do.
-    to_beat -= (np.abs(no_zeros.oscillators(no_zeros.theta).alpha[0, modes]).max() - 1) ** 2
-    if len(modes) > 1:  # a smooth force rings the higher modes less than their shares would say
-        starts = (near(sizes * omegas[modes] ** power) for power in (0, 1, 2))
-        parallel = max(starts, key=lambda each: each.evidence).fitted(4, only_zeros)
-        best = parallel if parallel.evidence > to_beat else best
-    if direct:  # one more zero, above all the modes
-        zeros = parallel.theta[:, ZERO].copy()
-        zeros[modes[0]] = 0.3 * (omegas[modes[0]] / omegas[modes[-1]]) ** 2
-        trial = blind.driven(zeros).relearned(3).fitted(6, only_zeros)
-        passed = 1 - trial.oscillators(trial.theta).alpha[0, modes].sum()
-        if passed > _LEAST_DIRECT and trial.evidence > max(to_beat, best.evidence) + 4 * DECISIVE_NATS:
-            return trial
-    return best
 
 
 def _blunted(parts: Parts, sharp: Part, keep: bool = True) -> Parts:

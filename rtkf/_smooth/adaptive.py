@@ -21,7 +21,7 @@ from rtkf._smooth.variances import Learned, Part, Stretch, learn, local_mean
 from rtkf._types import Floats
 
 _FADING = 0.1  # of the force's slope, per step
-_JUMPS, _BENDS = Part(JUMP, 0.5, 6.0), Part(BEND, 1.6, 2.7)
+_JUMPS, _BENDS = Part(JUMP, 0.5, 6.0), Part(BEND, 1.6, 3.0)
 _SHARPENED = {_JUMPS: _JUMPS._replace(width=0.1), _BENDS: _BENDS._replace(width=0.8)}
 _FIRST_SIZES = {
     Part(NOISE, 8.0): 0.5,
@@ -31,7 +31,7 @@ _FIRST_SIZES = {
     Part(BEND, 30.0): 1.0,
 }
 # A bar below 1 gives the benefit of the doubt: what may be misfit is not taken for force.
-_MISFIT, _DETUNING = Part(NOISE, math.inf, 0.6), Part(KICK, math.inf, 0.7)
+_MISFIT, _DETUNING = Part(NOISE, math.inf, 0.6), Part(KICK, math.inf, 0.65)
 
 _UNSEEN_MODE = (
     0.03  # the error from a mode too faint to find, over the force's f″/ω² at the highest known one

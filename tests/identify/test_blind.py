@@ -35,6 +35,41 @@ def test_every_mode_and_no_other_on_random_stands(seed):
     design(found.modes, case.rate_hz, found.response_ms)
 
 
+@pytest.mark.parametrize("seed", [107, 123])
+def test_close_modes_that_hide_behind_one_oscillator_are_separated(seed):
+    case = family.random_case(seed)
+    assert_finds(case.reading, case.modes, case.rate_hz)
+
+
+@pytest.mark.parametrize("periods", [4.0, 4.11, 4.5])
+def test_the_harmonics_of_a_train_of_pulses_are_no_modes(periods):
+    modes, phase = (Mode(90, 0.012, 1.15), Mode(250, 0.03, -0.15)), (TIME_S - 0.15) * 90 % periods
+    valve = np.clip(phase / 0.4, 0, 1) * np.clip((0.4 * periods - phase) / 0.4, 0, 1)
+    pulses = 1000 * valve * (TIME_S > 0.15) * (0.15 + 12 * periods / 90 > TIME_S)
+    assert family.shares_match(assert_finds(noisy(pulses, modes), modes).modes, modes)
+
+
+def test_an_overshoot_of_the_force_itself_is_no_mode():
+    since = np.clip(TIME_S - 0.2, 0, None)
+    force = 1000 * (1 - np.exp(-30 * since) * np.cos(150 * since)) * (TIME_S < 0.6)
+    assert_finds(noisy(force, (Mode(90, 0.02),)), (Mode(90, 0.02),))
+
+
+@pytest.mark.parametrize(
+    "force", [BURN, np.pad(3000 * np.hanning(20), (900, 3000))], ids=["ring-down", "soft tap"]
+)
+def test_no_shares_are_claimed_where_the_record_cannot_show_them(force):
+    modes = Mode(62, 0.02, 0.75), Mode(210, 0.015, 0.25)
+    reading = noisy(force, modes)[1100:2900] if force is BURN else noisy(force, modes)
+    assert [mode.share for mode in assert_finds(reading, modes).modes] == [None, None]
+
+
+def test_a_noisy_firing_gets_a_slower_response():
+    clean, rough = (identify(noisy(modes=STAND[:1], sd=sd), RATE_HZ) for sd in (0.3, 10))
+    assert clean.response_ms == pytest.approx(design(STAND[:1], RATE_HZ).response_ms, rel=0.01)
+    assert 1.2 < rough.response_ms / clean.response_ms < 2
+
+
 @pytest.mark.parametrize("spoil", [family.with_hum, family.with_coloured_noise])
 @pytest.mark.parametrize("seed", [16])
 def test_hum_and_coloured_noise_neither_hide_nor_add_modes(spoil, seed):
