@@ -7,20 +7,26 @@ raises the evidence. verdict.py says which of them are modes.
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
-from rtkf._identify.excerpt import Excerpt, eventful
-from rtkf._identify.explanation import DECISIVE_NATS, LOG_OMEGA, LOSS, ZETA, Explanation, best_of
-from rtkf._identify.ringing import ringing_of
-from rtkf._identify.subspace import SLOWEST, free_modes
+from rtkf._identify.excerpt import eventful
+from rtkf._identify.explanation import (
+    DECISIVE_NATS,
+    LOG_OMEGA,
+    LOSS,
+    MOST_OSCILLATORS,
+    ZETA,
+    Explanation,
+    best_of,
+)
+from rtkf._identify.overlooked import all_at_once, with_second_mode
+from rtkf._identify.rates import Rates, fastest
 from rtkf._identify.verdict import (
     HEAVIEST_DAMPING,
     MODE_NATS,
     Blind,
     confirmed,
-    driving_nats,
     judged,
     pulsed_nats,
     struck_nats,
@@ -32,39 +38,34 @@ from rtkf._smooth.variances import STEPS_PER_PERIOD
 from rtkf._types import Floats
 
 FEWEST_SAMPLES = 20
-_MOST_OSCILLATORS, _MOST_ATTEMPTS = 7, 14
+_MOST_ATTEMPTS = 14
 _WIDEST_SPREAD = 40  # of the modes' frequencies
-_SECOND_ZEROS = 0.0, 1.4  # the cell is at the far end of a chain, or beside the mass that the force pushes
-_STEADY = 0.0015  # a damping ratio that may be that of a tone
-_SAME = 0.01  # relative, in frequency
-_POLE = np.array([True, True, False, False])  # its frequency and damping are adjustable
 _BROAD = 0.045  # a damping ratio that may be two modes in one
 _DRIVEN_GAIN = 1.4  # times that of strikes. A driven mode gains less than this merely by shaping roughness.
 
 
 def explain(reading: Prepared) -> Blind:
     """The best explanation that the search finds."""
-    search = _Search(reading)
+    rates = Rates(reading)
+    search = _Search(rates)
     search.try_each(_from_spectrum(reading.values), once=False)
     while (search.best.is_mode | search.best.is_tone).any():  # a mode may pass for a tone until all are found
         if not (search.split() or search.try_each(search.from_residual(), once=True)):
             break
-    if search.best.is_mode.any():
-        search.try_all_at_once()
-    search.best = confirmed(judged(search.best))
-    single = np.count_nonzero(search.best.is_mode) == 1 and not reading.is_table
-    return search.with_second_mode() if single else search.best
+    best = confirmed(judged(all_at_once(search.best, rates) if search.best.is_mode.any() else search.best))
+    single = np.count_nonzero(best.is_mode) == 1 and not reading.is_table
+    return with_second_mode(best, rates) if single else best
 
 
 class _Search:
     """Each oscillator is tried at the lowest rate that suits it and the likely modes found so far."""
 
-    def __init__(self, reading: Prepared) -> None:
+    def __init__(self, rates: Rates) -> None:
         self._failed: list[float] = []
         self._split: list[float] = []
         self._attempts = 0
-        self._nothing = cache(lambda averaged: Explanation.of_nothing(Excerpt.of(reading, averaged)))
-        self.best = Blind(self._nothing(1), np.zeros(0, bool))
+        self._rates = rates
+        self.best = Blind(rates.nothing(1), np.zeros(0, bool))
 
     def try_each(self, candidates: Iterable[Peak], *, once: bool) -> bool:
         """Go on until a few in a row have failed, or `once` one has succeeded. Return whether any has."""
@@ -73,7 +74,7 @@ class _Search:
             self._failed = []
         for peak in candidates:
             modes = self.best.omegas[self.best.is_mode]
-            full = len(self.best.is_mode) == _MOST_OSCILLATORS or self._attempts == _MOST_ATTEMPTS
+            full = len(self.best.is_mode) == MOST_OSCILLATORS or self._attempts == _MOST_ATTEMPTS
             if full or failures >= (2 if len(modes) else 4) or (succeeded and once):
                 break
             known = np.array([*self._failed, *([] if once else self.best.omegas)])
@@ -99,7 +100,7 @@ class _Search:
         m = int(np.argmax(found.theta[:, ZETA] * is_mode))
         (log_omega, zeta), driven = found.theta[m, :2], bool(found.driven[m])
         tried = np.any(np.abs(self.best.omegas[m] / np.array(self._split) - 1) < 2 * zeta)
-        if tried or zeta * is_mode[m] < _BROAD or len(is_mode) == _MOST_OSCILLATORS:
+        if tried or zeta * is_mode[m] < _BROAD or len(is_mode) == MOST_OSCILLATORS:
             return False
         self._split.append(self.best.omegas[m])
         others = np.arange(len(is_mode)) != m
@@ -112,91 +113,21 @@ class _Search:
             self.best = Blind(trial, np.append(is_mode[others], [True, True]))
         return better
 
-    def try_all_at_once(self) -> None:
-        """Try the poles of the free decay in place of all but the slower modes, at a finer rate and this one.
-
-        One at a time, an oscillator can settle between two modes, and its strikes then hide both.
-        """
-        found, now = self.best, self.best.explanation.excerpt.averaged
-        for averaged in sorted({now, max(1, now // 3)}):
-            trial, known = self._nothing(averaged), found.omegas[found.is_mode] * averaged
-            omegas, zetas = free_modes(trial.excerpt.stretch, _fastest(averaged))
-            new = (np.abs(omegas[:, None] / known - 1).min(axis=1) > _SAME) & (zetas > _STEADY)
-            slower = known < 1.5 * SLOWEST
-            omegas = np.append(omegas, known[slower])
-            zetas = np.append(zetas, found.explanation.theta[found.is_mode, ZETA][slower])
-            if not new.any() or len(omegas) > _MOST_OSCILLATORS:
-                continue
-            for omega, zeta in zip(omegas, zetas, strict=True):
-                trial = trial.with_oscillator(np.array([math.log(omega), zeta, 0, 0]), _POLE, driven=False)
-            trial = _struck_or_driven(Blind(trial.relearned(8), zetas > _STEADY))
-            if trial.evidence < _struck_or_driven(self._at(averaged)).evidence + 8 * DECISIVE_NATS:
-                continue
-            # Poles can also gain by shaping a rough force. But no edge sets those off, and a fit moves them.
-            trial, modes = trial.fitted(4), np.flatnonzero(zetas > _STEADY)
-            struck = np.median([ringing_of(trial, m).struck for m in modes])
-            if struck > 0.5 and np.allclose(trial.omegas[modes], omegas[modes], 2 * _SAME, 0):
-                self.best = Blind(trial, zetas > _STEADY)
-                return
-
-    def with_second_mode(self) -> Blind:
-        """Try a driven mode above the only one. It may ring too briefly for strikes to show it.
-
-        It is worth the trouble, since the force is estimated by amplifying the reading there.
-        """
-        (lowest,) = self.best.omegas[self.best.is_mode]
-        blind = self._at(max(1, int(2 * math.pi / lowest / (2 * STEPS_PER_PERIOD))), passes=1)
-        base = blind.driven(np.zeros(len(blind.is_mode))).relearned(8)
-        omega = lowest * base.excerpt.averaged
-        omegas = [ratio * omega for ratio in np.geomspace(2.6, 5.6, 7) if ratio * omega < 2]
-        if not omegas or len(base.theta) == _MOST_OSCILLATORS:
-            return self.best
-
-        def best_with(zero: float) -> Explanation:
-            adjustable = np.array([True, True, zero > 0, False])
-            rows = (np.array([math.log(each), 0.07, zero, 0]) for each in omegas)
-            trial = best_of(base.with_oscillator(row, adjustable, driven=True).relearned(2) for row in rows)
-            return trial.fitted(6, trial.own(-1))
-
-        trial = best_of(map(best_with, _SECOND_ZEROS))
-        # Others only shape the force.
-        rings = 2.4 < trial.omegas[-1] / omega < 6 and 0.01 < trial.theta[-1, ZETA] < 0.18
-        if (
-            not rings
-            or trial.evidence < base.relearned(12).evidence + DECISIVE_NATS
-            or driving_nats(trial) < 0
-        ):
-            return self.best
-        covariance = trial.stepped(trial.adjustable)[0].covariance
-        return Blind(replace(trial, covariance=covariance), np.append(blind.is_mode, True))
-
     def from_residual(self) -> list[Peak]:
         """Peaks in the innovations, and the loudest in the force's bends, at this rate and at a finer one."""
         now = self.best.explanation.excerpt.averaged
         found = []
         for averaged in sorted({now, max(1, now // 3)}):
-            blind = self._at(averaged, passes=1)
-            # In series, the modes amplify any ringing above them, and the edge that set it off less so.
-            series = blind.driven(np.zeros(len(blind.is_mode))).relearned(4).learned.smoothed
-            own = blind.explanation.learned.smoothed if averaged == now else series
-            band = (averaged != now) * math.pi / 2 * averaged / now, _fastest(averaged)
+            blind = self._rates.at(self.best, averaged, passes=1)
+            # In a chain, the modes amplify any ringing above them, and the edge that set it off less so.
+            chain = blind.driven(np.zeros(len(blind.is_mode))).relearned(4).learned.smoothed
+            own = blind.explanation.learned.smoothed if averaged == now else chain
+            band = (averaged != now) * math.pi / 2 * averaged / now, fastest(averaged)
             here = [peak for peak in peaks(own.v / np.sqrt(own.S), *band) if peak.nats > DECISIVE_NATS]
-            bends = [peak for peak in peaks(np.diff(series.force, 2), *band) if peak.nats > 3]
+            bends = [peak for peak in peaks(np.diff(chain.force, 2), *band) if peak.nats > 3]
             here += sorted(bends, key=_loudness)[-1:]
             found += [peak._replace(omega=peak.omega / averaged) for peak in here]
         return sorted(found, reverse=True)
-
-    def _at(self, averaged: int, passes: int = 8) -> Blind:
-        """The best so far at another rate, without the oscillators that are too fast for it."""
-        old = self.best.explanation
-        if old.excerpt.averaged == averaged:
-            return self.best
-        new, omegas = self._nothing(averaged), self.best.omegas * averaged
-        kept = np.flatnonzero((omegas < 2.5) | (averaged == 1))
-        for m in kept:
-            row = np.array([math.log(omegas[m]), *old.theta[m, 1:]])
-            new = new.with_oscillator(row, old.adjustable[m], driven=old.driven[m])
-        return Blind(new.relearned(passes if len(kept) else 4), self.best.is_mode[kept])
 
     def _attempt(self, peak: Peak) -> bool:
         """Try one more oscillator, and return whether it is a likely mode or a tone."""
@@ -204,7 +135,7 @@ class _Search:
         first = not self.best.is_mode.any()
         averaged = max(1, int(period / STEPS_PER_PERIOD * (1 if first else 2)))
         averaged = now if not first and period > 4.5 * now else averaged
-        blind = self._at(averaged)
+        blind = self._rates.at(self.best, averaged)
         if len(blind.explanation.excerpt.index) < FEWEST_SAMPLES:
             return False
         settled = blind.explanation.relearned(6)  # a trial would gain from its further passes alone
@@ -242,17 +173,6 @@ def _from_spectrum(values: Floats) -> list[Peak]:
         found += [peak._replace(omega=peak.omega / averaged) for peak in peaks(rises, *band) if peak.nats > 1]
         values, averaged = block_means(values, 2), 2 * averaged
     return sorted(found, key=_loudness, reverse=True)[:12]
-
-
-def _fastest(averaged: int) -> float:
-    """In radians per mean. What is faster may be an alias of the averaging."""
-    return 3.0 if averaged == 1 else 2.0
-
-
-def _struck_or_driven(blind: Blind) -> Explanation:
-    return best_of(
-        each.relearned(6) for each in (blind.explanation, blind.driven(np.zeros(len(blind.is_mode))))
-    )
 
 
 def _loudness(peak: Peak) -> float:

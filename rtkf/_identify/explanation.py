@@ -32,6 +32,8 @@ LOG_OMEGA, ZETA, ZERO, LOSS = range(4)
 DECISIVE_NATS = 10.0
 """By this much an explanation must beat a simpler one."""
 
+MOST_OSCILLATORS = 7
+
 EDGES = Part(JUMP, 0.5, 6.0), Part(BEND, 1.2, 4.0)
 ROUGHNESS = Part(JUMP, 30.0), Part(BEND, 30.0)
 FADING = (

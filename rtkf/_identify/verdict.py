@@ -121,7 +121,7 @@ def pulsed_nats(found: Explanation) -> float:
     force, half = found.learned.smoothed.force, max(1, own.cycle // 2)
     steep = np.flatnonzero(np.abs(force[half:] - force[:-half]) > np.ptp(force) / 4)
     edges = 1 + np.count_nonzero(np.diff(steep) > own.cycle)
-    if own.peak < NOTABLE or edges < _FEWEST_EDGES:
+    if own.peak < NOTABLE or own.struck < 0.3 or edges < _FEWEST_EDGES:
         return 0.0
     return min(driving_nats(found), edge_nats(found) / 3)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from rtkf import InputError, Mode, identify
+from rtkf import InputError, Mode, design, identify
 from rtkf._signal import Signal
 from tests.identify import family
 
@@ -97,6 +97,20 @@ def test_a_tap_overrules_a_static_calibration_only_if_it_disproves_it(actual, re
         for values in (actual * reading_of(tap(), STAND[:1]), tap())
     )
     assert identify(reading, force=force).gain == pytest.approx(reported, abs=0.002)
+
+
+def test_a_tap_that_fits_poorly_gets_a_slower_response_and_wider_deviations():
+    force = np.pad(1000 * np.hanning(12), (500, 4000))
+    linear = family.respond((Mode(62, 0.02),), force, 5000)
+    noise = np.random.default_rng(0).normal(0, 0.1, len(force))
+    since = np.arange(len(force)) - 500.0
+    bent = np.interp(
+        since + 10 * (1 - np.exp(-since.clip(0) / 300)), since, linear
+    )  # stiffer while it swings far
+    good, poor = (identify(reading + noise, 5000, force=force) for reading in (linear, bent))
+    assert poor.response_ms > 1.2 * design(poor.modes, 5000).response_ms
+    assert good.response_ms == pytest.approx(design(good.modes, 5000).response_ms, rel=0.01)
+    assert poor.uncertainties[0].frequency_hz > 0.05 > 10 * good.uncertainties[0].frequency_hz
 
 
 def test_a_tap_too_sharp_for_the_rate_is_reported():
