@@ -139,7 +139,7 @@ def test_clipped_overloaded_and_invalid_readings_are_flagged_and_counted(rig):
     expected[[4, 5]] |= Flag.INVALID
     assert_array_equal(rig.read()["flags"], expected)
     assert [(own.clipped_samples, own.invalid_samples) for own in summary.channels] == [(2, 0), (10, 2)]
-    assert (summary.bad_lines, summary.warnings[0], summary.ok) == (3, "hot", True)
+    assert (summary.bad_lines, summary.warnings.count("hot"), summary.ok) == (3, 1, True)
     assert sorted((doubt.code, doubt.channel) for doubt in summary.doubts) == [
         ("reading.clipped", "a"),
         ("reading.clipped", "b"),
