@@ -28,6 +28,7 @@ from rtkf._identify.verdict import (
     Blind,
     confirmed,
     judged,
+    merged,
     pulsed_nats,
     struck_nats,
 )
@@ -52,7 +53,8 @@ def explain(reading: Prepared) -> Blind:
     while (search.best.is_mode | search.best.is_tone).any():  # a mode may pass for a tone until all are found
         if not (search.split() or search.try_each(search.from_residual(), once=True)):
             break
-    best = confirmed(judged(all_at_once(search.best, rates) if search.best.is_mode.any() else search.best))
+    best = all_at_once(search.best, rates) if search.best.is_mode.any() else search.best
+    best = confirmed(merged(judged(best)))
     single = np.count_nonzero(best.is_mode) == 1 and not reading.is_table
     return with_second_mode(best, rates) if single else best
 

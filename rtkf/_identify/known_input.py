@@ -136,9 +136,10 @@ def _without_needless(model: Transfer) -> Transfer:
     """Drop the poles that the force does not excite, such as those of its own ringing."""
     for index in range(len(model.poles) - 1, -1, -1):
         fewer = replace(model, poles=np.delete(model.poles, index))
-        fewer = fewer.refined() if fewer.variance < 3 * model.variance else fewer
+        hardly_worse = fewer.variance < 3 * model.variance
+        fewer = fewer.refined() if hardly_worse else fewer
         if not _needs(model, index, fewer):
-            model = fewer
+            model = fewer if hardly_worse else fewer.refined()
     return model
 
 

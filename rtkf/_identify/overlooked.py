@@ -35,8 +35,8 @@ def all_at_once(found: Blind, rates: Rates) -> Blind:
             continue
         for omega, zeta in zip(omegas, zetas, strict=True):
             trial = trial.with_oscillator(np.array([math.log(omega), zeta, 0, 0]), _POLE, driven=False)
-        trial = _struck_or_driven(Blind(trial.relearned(8), zetas > _STEADY))
-        if trial.evidence < _struck_or_driven(rates.at(found, averaged)).evidence + 8 * DECISIVE_NATS:
+        trial = Blind(trial.relearned(8), zetas > _STEADY).struck_or_driven()
+        if trial.evidence < rates.at(found, averaged).struck_or_driven().evidence + 8 * DECISIVE_NATS:
             continue
         # Poles can also gain by shaping a rough force. But no edge sets those off, and a fit moves them.
         trial, modes = trial.fitted(4), np.flatnonzero(zetas > _STEADY)
@@ -44,12 +44,6 @@ def all_at_once(found: Blind, rates: Rates) -> Blind:
         if struck > 0.5 and np.allclose(trial.omegas[modes], omegas[modes], 2 * _SAME, 0):
             return Blind(trial, zetas > _STEADY)
     return found
-
-
-def _struck_or_driven(blind: Blind) -> Explanation:
-    return best_of(
-        each.relearned(6) for each in (blind.explanation, blind.driven(np.zeros(len(blind.is_mode))))
-    )
 
 
 def with_second_mode(found: Blind, rates: Rates) -> Blind:

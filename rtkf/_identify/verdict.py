@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from rtkf._identify.explanation import DECISIVE_NATS, EDGES, ZERO, ZETA, Explanation, strikes
+from rtkf._identify.explanation import DECISIVE_NATS, EDGES, ZERO, ZETA, Explanation, best_of, strikes
 from rtkf._identify.ringing import ringing_of
 from rtkf._smooth.kalman import JUMP, KICK
 from rtkf._smooth.variances import Part, Parts, local_mean
@@ -68,6 +68,11 @@ class Blind:
             parts = _blunted(parts, strikes(m), keep=not is_mode)
         learned = found.learned._replace(parts=parts)
         return replace(found, theta=theta, adjustable=adjustable, driven=self.is_mode, learned=learned)
+
+    def struck_or_driven(self) -> Explanation:
+        """As it is, or with the modes driven as a chain, whichever is better."""
+        chain = self.driven(np.zeros(len(self.is_mode)))
+        return best_of(each.relearned(6) for each in (self.explanation, chain))
 
 
 def struck_nats(
@@ -200,6 +205,19 @@ def _polished(found: Explanation, is_mode: Mask) -> Explanation:
         even = even.stepped(even.adjustable)[0]
     sound = even.theta[:, ZETA, None] <= HEAVIEST_DAMPING
     return replace(even, theta=np.where(sound, even.theta, found.theta)).relearned(1, found.learned.parts)
+
+
+def merged(blind: Blind) -> Blind:
+    """With one driven mode in place of the two closest, if that is better. A pair can imitate friction."""
+    found, modes = blind.explanation, np.flatnonzero(blind.is_mode)
+    modes = modes[np.argsort(found.omegas[modes])]
+    apart = np.diff(np.log(found.omegas[modes]))
+    if apart.min(initial=np.inf) > _CLOSE:
+        return blind
+    weaker = min(modes[apart.argmin() :][:2], key=lambda m: ringing_of(found, m).peak)
+    kept = ~found.own(weaker)[:, 0]
+    fewer = Blind(found.with_only(kept).relearned(4).fitted(4), blind.is_mode[kept])
+    return fewer if fewer.struck_or_driven().evidence > blind.struck_or_driven().evidence else blind
 
 
 def confirmed(blind: Blind) -> Blind:
