@@ -124,7 +124,7 @@ def _resonant(pole: complex) -> bool:
 def _needs(model: Transfer, index: int, without: Transfer) -> bool:
     """Whether a pole is a resonance, and explains more than chance or misfit near it would."""
     pole = model.poles[index]
-    others = np.delete(model.poles, index)
+    others = np.array([other for other in np.delete(model.poles, index) if _resonant(other)])
     # Two poles within each other's bandwidth can imitate one mode that has friction, though never exactly.
     overlaps = np.any(np.abs(others.imag - pole.imag) < -(others.real + pole.real))
     if not _resonant(pole) or (overlaps and model.variance > 1.5 * noise_sd(model.values) ** 2):

@@ -34,9 +34,14 @@ class Ringing(NamedTuple):
         """Its greatest amplitude."""
         return float(self.envelope.max())
 
+    @property
+    def onset(self) -> int:
+        """The sample at which it first reaches half its peak."""
+        return int(np.argmax(self.envelope > self.peak / 2))
+
     def begins_with(self, other: "Ringing") -> bool:
         """Whether the event that set this off, in the record or before it, set the other off too."""
-        onset, reach = int(np.argmax(self.envelope > self.peak / 2)), 2 * max(self.cycle, other.cycle)
+        onset, reach = self.onset, 2 * max(self.cycle, other.cycle)
         around = other.envelope[max(0, onset - reach) : onset + reach]
         if onset < self.cycle / 2:  # it was there from the start, as a tone is, but a tone does not fade
             quarters = np.array_split(self.envelope, 4)

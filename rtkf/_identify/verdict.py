@@ -150,12 +150,13 @@ def judged(blind: Blind) -> Blind:
         close, zeta = np.any(apart < _CLOSE), found.theta[m, ZETA]
         together = m == order[0] or ringing[m].begins_with(ringing[order[0]])
         plain = m == order[0] or (together and not close and ringing[m].peak > NOTABLE)
+        late = is_mode[order[0]] and ringing[m].onset > ringing[order[0]].onset + 5 * ringing[order[0]].cycle
         if periodic[m]:
             continue
         if found.driven[m] or (blind.is_mode[m] and plain):
             is_mode[m] = True
-        elif zeta < _TONE_DAMPING and not together:
-            continue  # the force itself may break into an oscillation that never fades
+        elif not together and (zeta < _TONE_DAMPING or late):
+            continue  # the force itself may break into an oscillation
         elif np.count_nonzero(apart < zeta + found.theta[is_mode, ZETA]) < 2:  # three in one is a chirp
             times = _STANDS_OUT_IF_CLOSE if close else _STANDS_OUT
             is_mode[m] = struck_nats(found, np.ones_like(is_mode), m, times=times) > MODE_NATS

@@ -64,6 +64,12 @@ def test_no_shares_are_claimed_where_the_record_cannot_show_them(force):
     assert [mode.share for mode in assert_finds(reading, modes).modes] == [None, None]
 
 
+def test_an_oscillation_that_sets_in_during_a_burn_is_no_mode():
+    since = np.clip(TIME_S - 0.38, 0, None)
+    chuff = 0.15 * np.sin(2 * np.pi * 88 * since) * np.exp(-12 * since) * np.clip(since * 40, 0, 1)
+    assert_finds(noisy(BURN * (1 + chuff), STAND[:1]), STAND[:1])
+
+
 def test_a_noisy_firing_gets_a_slower_response():
     clean, rough = (identify(noisy(modes=STAND[:1], sd=sd), RATE_HZ) for sd in (0.3, 10))
     assert clean.response_ms == pytest.approx(design(STAND[:1], RATE_HZ).response_ms, rel=0.01)

@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from rtkf import InputError, Mode, design, identify
+from rtkf._identify.known_input import fit_measured
 from rtkf._signal import Signal
 from tests.identify import family
 
@@ -111,6 +112,14 @@ def test_a_tap_that_fits_poorly_gets_a_slower_response_and_wider_deviations():
     assert poor.response_ms > 1.2 * design(poor.modes, 5000).response_ms
     assert good.response_ms == pytest.approx(design(good.modes, 5000).response_ms, rel=0.01)
     assert poor.uncertainties[0].frequency_hz > 0.05 > 10 * good.uncertainties[0].frequency_hz
+
+
+def test_a_pole_that_does_not_ring_cannot_displace_a_mode():
+    force = np.pad(np.hanning(8), (100, 1500))
+    reading = family.respond((Mode(35, 0.04),), force, 2000)
+    reading *= 1 + 0.3 * np.abs(reading) / reading.max()
+    model = fit_measured(reading, force, np.array([-0.09 + 0.18j, -0.004 + 0.11j]), np.zeros(0, complex))
+    assert np.abs(model.poles).min() * 2000 / (2 * np.pi) == pytest.approx(35, rel=0.01)
 
 
 def test_a_tap_too_sharp_for_the_rate_is_reported():
