@@ -33,9 +33,7 @@ _FIRST_SIZES = {
 # A bar below 1 gives the benefit of the doubt: what may be misfit is not taken for force.
 _MISFIT, _DETUNING = Part(NOISE, math.inf, 0.6), Part(KICK, math.inf, 0.65)
 
-_UNSEEN_MODE = (
-    0.03  # the error from a mode too faint to find, over the force's f″/ω² at the highest known one
-)
+_UNSEEN_MODE = 0.05  # the error from a mode too faint to find, over f″/ω² at the highest known one
 _FRICTION = 18.0  # what blurs a pole also acts as a force, about this many times larger, and for longer
 _UNSEEN_MISFIT = 4.0  # what passed for force, such as friction, over what was seen to be misfit, as variances
 
