@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d
 
 from rtkf._faults import runs
+from rtkf._identify.subspace import foreseen
 from rtkf._types import Floats
 
 _SAMPLES_PER_CYCLE = 12  # of the strongest mode. Higher ones may alias, and are then predicted just as well.
@@ -41,11 +42,8 @@ def _stretches(readings: Floats, group: int) -> list[slice]:
     swing = maximum_filter1d(np.linalg.norm(present, axis=1), _SAMPLES_PER_CYCLE)
     still = np.sqrt(2 * readings.shape[1] / group)  # what noise alone makes of a slope
     # Rest is left out, or a long one would set the standard for how well the ringing is predicted.
-    free = sound = sound & (maximum_filter1d(swing, 4 * _SAMPLES_PER_CYCLE) > 4 * still)
-    for _ in range(4 * bool(sound.any())):  # a vector autoregression, refitted to what it explains
-        weights = np.linalg.lstsq(regressors[free], present[free])[0]
-        error = np.linalg.norm(present - regressors @ weights, axis=1)
-        free = sound & (error <= _CHANCE * np.median(error[sound]) + _LINEARITY * swing)
+    sound &= maximum_filter1d(swing, 4 * _SAMPLES_PER_CYCLE) > 4 * still
+    free = foreseen(regressors, present, sound, _CHANCE, _LINEARITY * swing)
     stretches = [
         (np.sum(swing[start:stop] ** 2), slice(group * (start + _ORDER), group * (stop + 1)))
         for start, stop in zip(*(ends.tolist() for ends in runs(free)), strict=True)

@@ -16,7 +16,7 @@ _RUN, _PAST = 48, 16  # samples: of a run, and of the past from which the next i
 SLOWEST = 2 / _RUN
 """In radians per sample. A slower wave looks like the force."""
 
-_SURPRISE = 6.0  # times the median error of that
+_SURPRISE = 6.0  # times the median error of prediction
 _ABOVE_NOISE = 4.0  # as a power
 
 
@@ -44,9 +44,20 @@ def _unforeseen(stretch: Stretch) -> Mask:
     broken = stretch.missing.copy()
     broken[list(stretch.starts[1:])] = True
     slopes = sliding_window_view(np.diff(stretch.y), _PAST + 1)
-    free = sound = ~sliding_window_view(broken, _PAST + 2).any(axis=1)
+    sound = ~sliding_window_view(broken, _PAST + 2).any(axis=1)
+    return np.append(broken[: _PAST + 1], ~foreseen(slopes[:, :-1], slopes[:, -1:], sound, _SURPRISE))
+
+
+def foreseen(
+    past: Floats, present: Floats, sound: Mask, chance: float, allowed: Floats | float = 0.0
+) -> Mask:
+    """The `sound` rows that a linear prediction explains, once it has been refitted to those alone.
+
+    A row's error may be `chance` times the median one, plus what is `allowed`.
+    """
+    free = sound
     for _ in range(4 * bool(sound.any())):
-        weights = np.linalg.lstsq(slopes[free, :-1], slopes[free, -1])[0]
-        errors = np.abs(slopes[:, -1] - slopes[:, :-1] @ weights)
-        free = sound & (errors <= _SURPRISE * np.median(errors[sound]))
-    return np.append(broken[: _PAST + 1], ~free)
+        weights = np.linalg.lstsq(past[free], present[free])[0]
+        errors = np.linalg.norm(present - past @ weights, axis=1)
+        free = sound & (errors <= chance * np.median(errors[sound]) + allowed)
+    return free
