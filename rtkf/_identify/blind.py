@@ -122,7 +122,7 @@ class _Search:
         for averaged in sorted({now, max(1, now // 3)}):
             blind = self._rates.at(self.best, averaged, passes=1)
             # In a chain, the modes amplify any ringing above them, and the edge that set it off less so.
-            chain = blind.driven(np.zeros(len(blind.is_mode))).relearned(4).learned.smoothed
+            chain = blind.as_chain().relearned(4).learned.smoothed
             own = blind.explanation.learned.smoothed if averaged == now else chain
             band = (averaged != now) * math.pi / 2 * averaged / now, fastest(averaged)
             here = [peak for peak in peaks(own.v / np.sqrt(own.S), *band) if peak.nats > DECISIVE_NATS]

@@ -29,6 +29,9 @@ from rtkf._types import Floats, Mask
 LOG_OMEGA, ZETA, ZERO, LOSS = range(4)
 """The columns of θ. LOSS is the fraction by which 1/ω², and so the modal mass, falls during a burn."""
 
+ZEROS = np.arange(4) == ZERO
+"""Picks that column."""
+
 DECISIVE_NATS = 10.0
 """By this much an explanation must beat a simpler one."""
 
@@ -197,7 +200,7 @@ class Explanation:
             return self, 0.0
         variances = stretch.variances(self.learned.parts, len(self.theta), stretch.missing)
         stage = stretch.stage * self.adjustable[:, LOSS].any()
-        scale = np.where(np.arange(4) == ZERO, 1 + self.theta, 1.0)
+        scale = np.where(ZEROS, 1 + self.theta, 1.0)
         sd, stride, lowest, highest = (
             (column * np.ones_like(scale)).flat[chosen]
             for column in (_PRIOR_SD * scale, _STRIDE * scale, _LOWEST, _HIGHEST)

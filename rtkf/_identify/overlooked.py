@@ -53,7 +53,7 @@ def with_second_mode(found: Blind, rates: Rates) -> Blind:
     """
     (lowest,) = found.omegas[found.is_mode]
     blind = rates.at(found, max(1, int(2 * math.pi / lowest / (2 * STEPS_PER_PERIOD))), passes=1)
-    base = blind.driven(np.zeros(len(blind.is_mode))).relearned(8)
+    base = blind.as_chain().relearned(8)
     omega = lowest * base.excerpt.averaged
     omegas = [ratio * omega for ratio in np.geomspace(2.6, 5.6, 7) if ratio * omega < 2]
     if not omegas or len(base.theta) == MOST_OSCILLATORS:

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtkf._identify.explanation import DECISIVE_NATS, ZERO, Explanation, best_of
+from rtkf._identify.explanation import DECISIVE_NATS, ZERO, ZEROS, Explanation, best_of
 from rtkf._identify.ringing import ringing_of
 from rtkf._identify.verdict import Blind, edge_nats
 from rtkf._types import Floats
 
 _LEAST_DIRECT = 0.13  # a smaller direct share is more likely a mode that is too faint to find
-_ZEROS = np.arange(4) == ZERO
 
 
 def with_shares(blind: Blind, *, direct: bool) -> Explanation:
@@ -21,7 +20,7 @@ def with_shares(blind: Blind, *, direct: bool) -> Explanation:
     """
     omegas, struck = blind.explanation.omegas, blind.explanation.evidence
     modes = np.flatnonzero(blind.is_mode)[np.argsort(omegas[blind.is_mode])]
-    no_zeros = blind.driven(np.zeros(len(omegas)))
+    no_zeros = blind.as_chain()
     best = parallel = series = replace(no_zeros, in_series=True).relearned(15)
     # Zeros must close most of the gap to free strikes. Otherwise no linear stand fits, and series is safer.
     to_beat = max(best.evidence, (best.evidence + struck) / 2)
@@ -34,12 +33,12 @@ def with_shares(blind: Blind, *, direct: bool) -> Explanation:
             best = parallel
         elif chain.excerpt.impulse and chain.evidence > max(best.evidence, struck) - DECISIVE_NATS:
             # A brief blow of the right shape would make any stand look like a chain, but a burn cannot.
-            free = np.isin(np.arange(len(omegas)), modes[1:])[:, None] & _ZEROS
+            free = np.isin(np.arange(len(omegas)), modes[1:])[:, None] & ZEROS
             best = replace(chain, covariance=chain.stepped(free)[0].covariance)
     if direct:  # one more zero, above all the modes
         zeros = parallel.theta[:, ZERO].copy()
         zeros[modes[0]] = 0.3 * (omegas[modes[0]] / omegas[modes[-1]]) ** 2
-        trial = blind.driven(zeros).relearned(3).fitted(6, _ZEROS)
+        trial = blind.driven(zeros).relearned(3).fitted(6, ZEROS)
         passed = 1 - trial.oscillators(trial.theta).alpha[0, modes].sum()
         if passed > _LEAST_DIRECT and trial.evidence > max(to_beat, best.evidence) + 4 * DECISIVE_NATS:
             best = trial
@@ -56,7 +55,7 @@ def _with_zeros(blind: Blind, modes: np.ndarray) -> Explanation:
         across = np.linalg.svd([np.sqrt(shares) * omegas])[2][1:]
         zeros = np.zeros(len(blind.is_mode))
         zeros[modes[1:]] = omegas[1:] ** 2 / np.linalg.eigvalsh(across * omegas**2 @ across.T)
-        return blind.driven(zeros).relearned(3).fitted(3, _ZEROS)
+        return blind.driven(zeros).relearned(3).fitted(3, ZEROS)
 
     # A smooth force rings the higher modes less than their shares would say.
-    return best_of(near(sizes * omegas**power) for power in (0, 1, 2)).fitted(4, _ZEROS)
+    return best_of(near(sizes * omegas**power) for power in (0, 1, 2)).fitted(4, ZEROS)

@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from rtkf._identify.explanation import DECISIVE_NATS, EDGES, ZERO, ZETA, Explanation, best_of, strikes
+from rtkf._identify.explanation import DECISIVE_NATS, EDGES, ZERO, ZEROS, ZETA, Explanation, best_of, strikes
 from rtkf._identify.ringing import ringing_of
 from rtkf._smooth.kalman import JUMP, KICK
 from rtkf._smooth.variances import Part, Parts, local_mean
@@ -69,10 +69,13 @@ class Blind:
         learned = found.learned._replace(parts=parts)
         return replace(found, theta=theta, adjustable=adjustable, driven=self.is_mode, learned=learned)
 
+    def as_chain(self) -> Explanation:
+        """The same with no zeros."""
+        return self.driven(np.zeros(len(self.is_mode)))
+
     def struck_or_driven(self) -> Explanation:
         """As it is, or with the modes driven as a chain, whichever is better."""
-        chain = self.driven(np.zeros(len(self.is_mode)))
-        return best_of(each.relearned(6) for each in (self.explanation, chain))
+        return best_of(each.relearned(6) for each in (self.explanation, self.as_chain()))
 
 
 def struck_nats(
@@ -114,7 +117,7 @@ def struck_nats(
 def driving_nats(found: Explanation) -> float:
     """The evidence that the force drives the last oscillator, against its only being shaken, as noise is."""
     last = found.own(-1)
-    zero = last & (np.arange(4) == ZERO)
+    zero = last & ZEROS
     theta, adjustable, driven = found.theta * ~zero, found.adjustable & ~zero, found.driven & ~last[:, 0]
     shaken = replace(found, theta=theta, adjustable=adjustable, driven=driven)
     return found.relearned(10).evidence - shaken.relearned(6).fitted(3, last).evidence
