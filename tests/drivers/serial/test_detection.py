@@ -26,13 +26,16 @@ def hurry(monkeypatch):
 
 
 def device(cable, form, baud=115200, rate_hz=500):
+    unopened = cable.baud
+
     def send():
         began, garbage = time.monotonic(), np.random.default_rng(1)
         for first in range(0, len(NOISE), 5):
             if cable.ending.wait(max(0, began + first / rate_hz - time.monotonic())):
                 return
             data = b"".join(map(form, range(first, first + 5)))
-            cable.send(data if cable.baud == baud else garbage.bytes(2000))
+            if (now := cable.baud) != unopened:  # a terminal would keep what a closed port loses
+                cable.send(data if now == baud else garbage.bytes(2000))
 
     cable.meanwhile(send)
 
