@@ -44,7 +44,7 @@ def _unforeseen(stretch: Stretch) -> Mask:
     broken = stretch.missing.copy()
     broken[list(stretch.starts[1:])] = True
     slopes = sliding_window_view(np.diff(stretch.y), _PAST + 1)
-    sound = ~sliding_window_view(broken, _PAST + 2).any(axis=1)
+    sound = np.asarray(~sliding_window_view(broken, _PAST + 2).any(axis=1))
     return np.append(broken[: _PAST + 1], ~foreseen(slopes[:, :-1], slopes[:, -1:], sound, _SURPRISE))
 
 
