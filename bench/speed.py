@@ -64,9 +64,9 @@ def against_sosfilt(channels, samples):
 
 def against_filterpy():
     tuning = Tuning(MODES, DESIGN.rate_hz)
-    kalman = KalmanFilter(dim_x=len(tuning.stand.output), dim_z=1)
-    kalman.F, kalman.H = tuning.stand.transition, tuning.stand.output[None]
-    noise = tuning.process_noise(tuning.level_for(DESIGN.response_ms))
+    kalman = KalmanFilter(dim_x=len(tuning.system.transition), dim_z=1)
+    kalman.F, kalman.H = tuning.system.transition, tuning.system.outputs
+    noise = tuning.system.process_noise(10 ** tuning.level_for(DESIGN.response_ms))
     covariance = solve_discrete_are(kalman.F.T, kalman.H.T, noise, np.eye(1))
     kalman.K = covariance @ kalman.H.T / (kalman.H @ covariance @ kalman.H.T + 1)
     block, live = NOISE.normal(size=262_144), rtkf.Filter(DESIGN)

@@ -39,11 +39,8 @@ def clipping_limits(values: Floats) -> tuple[float, float]:
     if len(holds) > 8 and np.quantile(holds, 0.02) > 1:  # a logger that polls faster than its converter
         known = known[:: math.ceil(np.quantile(holds, 0.5)) + 1]
     low, high = -_upper_limit(-known), _upper_limit(known)
-    return (
-        (-math.inf, math.inf)
-        if (math.isfinite(low) or math.isfinite(high)) and _is_drawn(known)
-        else (low, high)
-    )
+    is_meant = (math.isfinite(low) or math.isfinite(high)) and _is_drawn(known)
+    return (-math.inf, math.inf) if is_meant else (low, high)
 
 
 def _upper_limit(values: Floats) -> float:
@@ -106,11 +103,8 @@ def _standing_out(values: Floats, step: float) -> NDArray[np.intp]:
     k = GLITCH_REACH + np.flatnonzero(~(into <= _GLITCH_RANGES * np.maximum(before, after)))
     k = k[np.isfinite(values[k])]
     neighbours = values[np.delete(np.arange(-GLITCH_REACH, GLITCH_REACH + 1), GLITCH_REACH)[:, None] + k]
-    low, high, count = (
-        np.fmin.reduce(neighbours),
-        np.fmax.reduce(neighbours),
-        np.isfinite(neighbours).sum(axis=0),
-    )
+    low, high = np.fmin.reduce(neighbours), np.fmax.reduce(neighbours)
+    count = np.isfinite(neighbours).sum(axis=0)
     # Fewer neighbours, as at an end, are likelier to lie close together by chance.
     ranges = _GLITCH_RANGES * (2 * GLITCH_REACH / np.maximum(count, 1)) ** 2
     outside = np.maximum(values[k] - high, low - values[k])
@@ -127,6 +121,18 @@ def mended(values: Floats, faulty: Mask) -> Floats:
     for k in np.flatnonzero(faulty & np.isnan(result) & np.isfinite(values)):  # at an end, or beside a gap
         result[k] = np.nanmedian(values[max(0, k - GLITCH_REACH) : k + GLITCH_REACH + 1])
     return result
+
+
+def bridged(values: Floats) -> Floats:
+    """The values with straight lines across their gaps, or zeros if there is nothing but a gap."""
+    known = np.isfinite(values)
+    if known.all():
+        return values
+    missing = np.flatnonzero(~known)
+    banks = np.union1d(missing - 1, missing + 1).clip(0, len(values) - 1)
+    banks, whole = banks[known[banks]], values.copy()
+    whole[missing] = np.interp(missing, banks, values[banks]) if len(banks) else 0.0
+    return whole
 
 
 def runs(mask: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -46,8 +46,8 @@ def noise_spectrum(values: Floats) -> Floats:
 
 
 def block_means(values: Floats, count: int) -> Floats:
-    """The mean of each whole run of `count` samples. It keeps every pole, and leaves white noise white."""
+    """The mean of each whole run of `count` rows. It keeps every pole, and leaves white noise white."""
     if count == 1:
         return values
-    means: Floats = values[: len(values) // count * count].reshape(-1, count) @ np.full(count, 1 / count)
-    return means
+    runs = values[: len(values) // count * count].reshape(-1, count, *values.shape[1:])
+    return np.asarray(runs.swapaxes(1, -1) @ np.full(count, 1 / count))

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from rtkf._doubt import Doubt
 from rtkf._faults import Flag
 from rtkf._mode import Mode
+from rtkf._noise import block_means
 from rtkf._signal import Signal
 from rtkf._types import Floats
 
@@ -80,9 +81,8 @@ class RingingWatch:
             count = (stop - start) // stride
             self._seen[mode] = stop
             if count * stride >= context:
-                samples = read(start, start + count * stride).reshape(2, count, stride) @ np.full(
-                    stride, 1 / stride
-                )
+                planes = read(start, start + count * stride)
+                samples = np.array([block_means(plane, stride) for plane in planes])
                 if line := self._line(samples, mode, period / stride, hop // stride):
                     self.found = self._doubt(*line[:2], start + line[2] * hop, _HOPS * hop)
 

@@ -75,6 +75,12 @@ class Coupling:
     shapes: Matrix
     noise_sd: tuple[float, ...] = ()
 
+    @classmethod
+    def of(cls, participation: Floats, shapes: Floats, noise_sd: Iterable[float] = ()) -> "Coupling":
+        """From arrays."""
+        rows, columns = (tuple(map(tuple, matrix.tolist())) for matrix in (participation, shapes))
+        return cls(rows, columns, tuple(noise_sd))
+
 
 @dataclass(frozen=True)
 class Stand:
@@ -199,17 +205,14 @@ class Stand:
         def between(first: float, last: float) -> float:
             return first + burnt * (last - first)
 
-        modes = tuple(
-            Mode(
-                1 / math.sqrt(between(loaded.frequency_hz**-2, empty.frequency_hz**-2)),
-                between(loaded.damping_ratio, empty.damping_ratio),
-                loaded.share
-                if loaded.share is None or empty.share is None
-                else between(loaded.share, empty.share),
-            )
-            for loaded, empty in zip(self.modes, self.burnout.modes, strict=True)
-        )
-        return replace(self, modes=modes, burnout=None)
+        def moved(loaded: Mode, empty: Mode) -> Mode:
+            hz = 1 / math.sqrt(between(loaded.frequency_hz**-2, empty.frequency_hz**-2))
+            share = loaded.share
+            if share is not None and empty.share is not None:
+                share = between(share, empty.share)
+            return Mode(hz, between(loaded.damping_ratio, empty.damping_ratio), share)
+
+        return replace(self, modes=tuple(map(moved, self.modes, self.burnout.modes)), burnout=None)
 
 
 @runtime_checkable

@@ -60,10 +60,8 @@ def command(
         raise InputError("--response-ms and --lag-ms tune --method live; the variances tune --method paper.")
     check_targets(plot, None, overwrite, [model] if model else [])
     stand = _stand(modes, model, channel)
-    if stand.balance:
-        if method == "paper":
-            raise InputError("the paper's filter has no form for coupled channels. Give --method live.")
-        from rtkf._filter.joint.joint_response import measure_jointly
+    if stand.balance and method == "paper":
+        raise InputError("the paper's filter has no form for coupled channels. Give --method live.")
     if rate_hz is None:
         rate_hz = _EXAMPLE_RATE_HZ
         terminal.note(f"No --rate was given, so this is for {rate_hz:g} samples per second.")
@@ -74,10 +72,7 @@ def command(
     else:
         designs = _live_designs(stand, rate_hz, responses_ms, stand.lag_ms if lag_ms is None else lag_ms)
     with compiling.announced():
-        figures = {
-            label: (measure_jointly if stand.balance else measure)(design)
-            for label, design in designs.items()
-        }
+        figures = {label: measure(design) for label, design in designs.items()}
     if as_json:
         tunings = [{"tuning": label, **asdict(own)} for label, own in figures.items()]
         terminal.print_json(

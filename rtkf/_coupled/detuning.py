@@ -30,9 +30,7 @@ def model_error(
     components, participation = force.shape[1], stand.participation
     shapes = stand.shapes[:components]
     # An accelerometer on each mode alone reads its q″/ω².
-    probes = Coupling(
-        tuple(map(tuple, participation)), tuple(map(tuple, [*shapes, *np.eye(len(participation))]))
-    )
+    probes = Coupling.of(participation, np.vstack([shapes, np.eye(len(participation))]))
     motion = respond(sample_stand(replace(stand, coupling=probes), rate_hz), force - force[0])[:, components:]
     frequencies_hz, damping = np.array(
         [(mode.frequency_hz, max(mode.damping_ratio, 1e-6)) for mode in stand]

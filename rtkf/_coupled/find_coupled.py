@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from rtkf._coupled.taps import Tap, around_event, noise_of, sound_samples, spect
 from rtkf._doubt import Doubt
 from rtkf._errors import InputError
 from rtkf._mode import Mode
-from rtkf._stand import Coupling, Matrix, Stand, Uncertainty
+from rtkf._stand import Coupling, Stand, Uncertainty
 from rtkf._types import Floats
 
 _INDEPENDENT = 0.02  # loads or shapes with a smaller singular value are taken to lie in one plane
@@ -304,20 +305,12 @@ def _stand_of(
     frequencies_hz = fit.omegas / (2 * math.pi)
     modes = tuple(map(Mode, frequencies_hz.tolist(), fit.damping.tolist()))
     sd = fit.pole_sd * [frequencies_hz, fit.damping]
-    stand = Stand(modes, tuple(map(Uncertainty, *sd.tolist())), doubts=tuple(doubts))
+    stand = partial(Stand, modes, tuple(map(Uncertainty, *sd.tolist())), doubts=tuple(doubts))
     if participation is None:
-        return stand
+        return stand()
     components = participation.shape[1]
     best = np.abs(shapes[:components]).argmax(axis=0)
     shapes = shapes * noise[:, None]
     scale = shapes[best, np.arange(len(modes))]
-    coupling = Coupling(
-        _rows(participation / noise[:components] * scale[:, None]),
-        _rows(shapes / scale),
-        tuple(noise.tolist()),
-    )
-    return Stand(modes, tuple(map(Uncertainty, *sd.tolist())), coupling=coupling, doubts=tuple(doubts))
-
-
-def _rows(matrix: Floats) -> Matrix:
-    return tuple(map(tuple, matrix.tolist()))
+    participation = participation / noise[:components] * scale[:, None]
+    return stand(coupling=Coupling.of(participation, shapes / scale, noise.tolist()))

@@ -6,6 +6,7 @@ from scipy.ndimage import maximum_filter1d
 
 from rtkf._faults import runs
 from rtkf._identify.subspace import foreseen
+from rtkf._noise import block_means
 from rtkf._types import Floats
 
 _SAMPLES_PER_CYCLE = 12  # of the strongest mode. Higher ones may alias, and are then predicted just as well.
@@ -31,7 +32,7 @@ def free_stretches(readings: Floats) -> list[slice]:
 
 def _stretches(readings: Floats, group: int) -> list[slice]:
     """The same, from the means of each `group` of samples."""
-    means = readings[: len(readings) // group * group].reshape(-1, group, readings.shape[1]).mean(axis=1)
+    means = block_means(readings, group)
     if len(means) < 2 * _ORDER * (1 + readings.shape[1]):
         return []
     past = sliding_window_view(np.diff(means, axis=0), _ORDER + 1, axis=0)

@@ -17,6 +17,7 @@ from rtkf._faults import Flag
 from rtkf._filter.joint.joint_design import checked_response_ms
 from rtkf._filter.joint.joint_system import JointSystem, joint_system
 from rtkf._filter.joint.recursion import UNKNOWN, JointPass, Recursion
+from rtkf._noise import block_means
 from rtkf._signal import Signal
 from rtkf._smooth.estimate import Estimate, Smoother
 from rtkf._stand import Stand
@@ -51,17 +52,15 @@ def smooth_jointly(
     clipped = np.column_stack([signal.flagged(Flag.CLIPPED) for signal in signals])
     cycle = rate_hz / stand.modes[-1].frequency_hz
     group = max(1, int(min(response / _SAMPLES_PER_RESPONSE, cycle / _SAMPLES_PER_CYCLE, len(given) / 64)))
-    readings = np.where(clipped | ~np.isfinite(given), np.nan, given)[: len(given) // group * group]
-    readings = readings.reshape(-1, group, len(signals)).mean(axis=1)
+    readings = block_means(np.where(clipped | ~np.isfinite(given), np.nan, given), group)
     noise_sd = np.array([noise_of(signal) for signal in signals]) / math.sqrt(group)
     if not all(signal.noise_sd for signal in signals):  # a reading is exact, dead, or too short to tell
         noise_sd = joint_system(stand, rate_hz).scales
     system = joint_system(stand, rate_hz / group, noise_sd)
 
     force, variance = np.empty((2, len(readings), components))
-    for piece, kept in _pieces(
-        len(readings), math.ceil(_OVERLAP_PERIODS * 2 * math.pi / system.angles.min())
-    ):
+    overlap = math.ceil(_OVERLAP_PERIODS * 2 * math.pi / system.angles.min())
+    for piece, kept in _pieces(len(readings), overlap):
         own = readings[piece] / noise_sd
         origin = np.nan_to_num(own[np.isfinite(own).argmax(axis=0), np.arange(len(signals))])
         result = (_linear if method == "smooth" else _adaptive)(system, own - origin, response / group)
@@ -139,7 +138,7 @@ def _adaptive(stand: JointSystem, readings: Floats, response: float) -> JointPas
 
     for _ in range(_PASSES - 1):
         result = recursion.smooth(readings, variances, start)
-        support = _pooled(variances * result.evidence, response)
-        support /= _pooled(variances * np.abs(result.chance), response)
+        support = _pooled(variances * result.u**2, response)
+        support /= _pooled(variances * np.abs(result.D), response)
         variances = _pooled(variances * support.clip(max=1e3), response) + _LEAST * first
     return recursion.smooth(readings, variances, start)

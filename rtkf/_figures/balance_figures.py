@@ -9,7 +9,7 @@ import numpy as np
 from rtkf._coupled.find_coupled import CoupledFit
 from rtkf._figures.drawing import ESTIMATE, RAW, drawing, trace
 from rtkf._filter.design import Design
-from rtkf._filter.joint.joint_response import steps
+from rtkf._filter.performance import steps
 
 
 def draw_steps(path: Path, designs: Mapping[str, Design], components: Sequence[str]) -> None:

@@ -8,8 +8,7 @@ import numpy as np
 
 from rtkf._figures.drawing import MUTED, RAW, drawing, trace
 from rtkf._filter.design import Design
-from rtkf._filter.performance import FREQUENCY_ERROR, detuned, force_gain, step_response
-from rtkf._filter.state_space import respond, sample_stand
+from rtkf._filter.performance import FREQUENCY_ERROR, force_gain, steps
 from rtkf._types import Floats
 
 
@@ -22,7 +21,7 @@ def draw_response(path: Path, designs: Mapping[str, Design]) -> None:
     samples = min(1 << 22, 4 + math.ceil(rate_hz * max(6 * slowest_s, 2.5 / min(modes_hz))))
     lowest_hz = min(min(modes_hz) / 10, rate_hz / samples / 3)
     hz = np.union1d(np.geomspace(lowest_hz, min(rate_hz / 2, 20 * max(modes_hz)), 2000), modes_hz)
-    raw = respond(sample_stand(modes, rate_hz), np.minimum(np.arange(samples + 1.0), 1.0))
+    raw = steps(first, samples)[0].ravel()
 
     def against_ms(values: Floats) -> tuple[Floats, Floats]:
         return trace(values, rate_hz / 1e3, -0.5e3 / rate_hz)  # the step's middle lies between two samples
@@ -38,8 +37,8 @@ def draw_response(path: Path, designs: Mapping[str, Design]) -> None:
             overall.semilogx(
                 hz, _decibels(np.abs(force_gain(design, hz * (1 + 1e-7))))
             )  # off an undamped pole
-            step.plot(*against_ms(step_response(design, modes, samples)), label=label)
-            wrong.plot(*against_ms(step_response(design, detuned(design, 1 + FREQUENCY_ERROR), samples)))
+            step.plot(*against_ms(steps(design, samples)[1].ravel()), label=label)
+            wrong.plot(*against_ms(steps(design, samples, 1 + FREQUENCY_ERROR)[1].ravel()))
         for axes, floor_db in (own, -60), (overall, -40):
             for mode_hz in modes_hz:
                 axes.axvline(mode_hz, color=MUTED, linestyle=":", linewidth=0.8)

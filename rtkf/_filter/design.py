@@ -19,6 +19,9 @@ from rtkf._types import Floats
 if TYPE_CHECKING:
     from rtkf._filter.joint.joint_filter import JointFilter
 
+UNCHANGED = np.array([[1.0, 0, 0, 1, 0, 0]])
+"""The section that does nothing."""
+
 _LONGEST_LAG_SAMPLES = 20_000
 
 
@@ -120,7 +123,7 @@ def design(modes: StandLike, rate_hz: float, response_ms: float | None = None, l
         return joint_design(stand, rate_hz, response_ms, lag_ms)
     tuning = Tuning(stand, rate_hz)
     if response_ms is None and not stand.modes:
-        sos, response_ms = np.array([[1.0, 0, 0, 1, 0, 0]]), 0.0
+        sos, response_ms = UNCHANGED.copy(), 0.0
     else:
         level = _level(stand.modes, float(rate_hz), response_ms and float(response_ms))
         sos, response_ms = tuning.sos(level), response_ms or tuning.response_ms(level)
@@ -128,7 +131,7 @@ def design(modes: StandLike, rate_hz: float, response_ms: float | None = None, l
     def step(samples: int) -> Floats:
         from scipy.signal import sosfilt
 
-        return np.asarray(sosfilt(sos, respond(tuning.stand, np.ones(samples))))
+        return np.asarray(sosfilt(sos, respond(tuning.system, np.ones(samples))))
 
     taps = lag_taps(step, rate_hz, lag_ms)
     return Design(

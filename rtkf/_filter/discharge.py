@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rtkf._errors import InputError
+from rtkf._faults import bridged
 from rtkf._jit import compiled
 from rtkf._types import Floats
 
@@ -37,11 +38,8 @@ def undo_discharge(reading: Floats, discharge_s: Sequence[float], rate_hz: float
     """Restore the steady force in a whole zeroed record. A straight line bridges missing samples."""
     check_time_constants(discharge_s, rate_hz)
     for seconds in discharge_s:
-        known = np.isfinite(reading)
-        bridged = reading
-        if known.any() and not known.all():
-            bridged = np.interp(np.arange(len(reading)), np.flatnonzero(known), reading[known])
-        reading = reading + (np.cumsum(bridged) - bridged / 2) / (seconds * rate_hz)
+        whole = bridged(reading)
+        reading = reading + (np.cumsum(whole) - whole / 2) / (seconds * rate_hz)
     return reading
 
 
@@ -57,7 +55,7 @@ class Discharge:
     def __init__(
         self, discharge_s: Sequence[Sequence[float]], rate_hz: float, longest_event_s: float = LONGEST_EVENT_S
     ) -> None:
-        self._longest = longest_event_s * rate_hz
+        self._longest = float(longest_event_s * rate_hz)
         self._rows = np.zeros((len(discharge_s), _STAGES + 2 * max(map(len, discharge_s))))
         for row, stages in zip(self._rows, discharge_s, strict=True):
             check_time_constants(stages, rate_hz)

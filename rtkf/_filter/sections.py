@@ -27,18 +27,16 @@ def kalman_poles(stand: StateSpace, process_noise: Floats) -> Roots:
     s = (z − 1)/(z + 1), where poles crowding z = 1 keep their relative accuracy; solving the discrete
     equation for the gain loses them when a mode is 100 000 times slower than the sample rate.
     """
-    identity = np.eye(len(stand.output))
-    inverse = np.linalg.inv(identity + stand.transition)
-    slopes = inverse @ (stand.transition - identity)
-    noise = inverse @ process_noise @ inverse.T
-    output = stand.output @ (identity - slopes)
-    # The transform feeds some process noise straight into the reading; take that part out.
-    shared = noise @ stand.output
-    variance = 1 + stand.output @ shared
-    slopes = slopes + np.outer(shared, output) / variance
-    noise = noise - np.outer(shared, shared) / variance
-    hamiltonian = np.block([[slopes.T, -np.outer(output, output) / variance], [-noise, -slopes]])
-    stable = np.sort_complex(np.linalg.eigvals(hamiltonian))[: len(identity)]
+    F, H, identity = stand.transition, stand.outputs[0], np.eye(len(stand.transition))
+    inverse = np.linalg.inv(identity + F)
+    A, Q = inverse @ (F - identity), inverse @ process_noise @ inverse.T
+    C = H @ (identity - A)
+    # The transform feeds some process noise straight into the reading. Take out that cross-covariance, S.
+    S = Q @ H
+    R = 1 + H @ S
+    A, Q = A + np.outer(S, C) / R, Q - np.outer(S, S) / R
+    hamiltonian = np.block([[A.T, -np.outer(C, C) / R], [-Q, -A]])
+    stable = np.sort_complex(np.linalg.eigvals(hamiltonian))[: len(F)]
     return np.asarray((1 + stable) / (1 - stable))
 
 

@@ -1,10 +1,13 @@
-"""The stand and the unknown forces as one sampled linear system: the one discretisation.
+"""The stand and the unknown forces as one sampled linear system.
 
 Each mode has two states, x and v/ω, where x is what the mode adds to the reading that shows it most.
 The forces are the last states. Each runs straight from sample to sample, changing by an unknown amount w:
 
-    state[k] = F · state[k−1] + G · w[k]
-    readings[k] = H · state[k] + noise
+    x[k] = F x[k−1] + G w[k] + v[k]      cov v = V
+    y[k] = H x[k] + noise                in units of the noise, so R = I
+
+Every filter, and the smoother of a balance, starts from these matrices. `_smooth/blocks.py` has the same
+system in modal coordinates, in closed form, since a search for modes needs it for thousands of stands.
 """
 
 import math
@@ -23,39 +26,34 @@ from rtkf._types import Floats
 
 SLOWEST_CYCLES_PER_SAMPLE = 1e-6
 
+# Process noise on each oscillator state, in reading variances per radian². It damps the filter's own
+# poles, which would otherwise ring beside the notches long after a violent kick.
+OSCILLATOR_NOISE = 0.02
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class StateSpace:
     """The matrices above.
 
     Attributes:
         transition: F, `(states, states)`.
-        force_inputs: G, `(states, forces)`.
+        inputs: G, `(states, forces)`.
         outputs: H, `(readings, states)`.
-        settled_states: `(states, forces)`: the state after each force has been 1 for ever.
+        disturbance: V.
+        settled: `(states, forces)`: the state after each force has been 1 for ever.
         angles: Each mode's ω·dt, in radians per sample.
     """
 
     transition: Floats
-    force_inputs: Floats
+    inputs: Floats
     outputs: Floats
-    settled_states: Floats
+    disturbance: Floats
+    settled: Floats
     angles: Floats
 
-    @property
-    def force_input(self) -> Floats:
-        """G as a vector, for one force."""
-        return self.force_inputs.squeeze(1)
-
-    @property
-    def output(self) -> Floats:
-        """H as a vector, for one reading."""
-        return self.outputs.squeeze(0)
-
-    @property
-    def settled(self) -> Floats:
-        """The settled state, for one force."""
-        return self.settled_states.squeeze(1)
+    def process_noise(self, variance: float) -> Floats:
+        """Q = G cov(w) Gᵀ + V, if each force's change has this variance."""
+        return np.asarray(variance * (self.inputs @ self.inputs.T) + self.disturbance)
 
 
 def check_modes(modes: Iterable[Mode], rate_hz: float) -> None:
@@ -78,31 +76,32 @@ def sample_stand(stand: StandLike, rate_hz: float) -> StateSpace:
     stand = Stand.of(stand)
     check_modes(stand, rate_hz)
     if stand.coupling is None:
-        stand = Stand(tuple(distinct(stand.modes)))
+        stand = Stand(tuple(merge_twins(stand.modes)))
     shapes, participation = stand.shapes, stand.participation
     first, forces = 2 * len(stand.modes), participation.shape[1]
     size = first + forces
-    # Time counts in samples. The extra last states are the forces' slopes over one interval.
-    slopes = np.zeros((size + forces, size + forces))
-    slopes[first:size, size:] = np.eye(forces)
+    # x′ = A x, with time in samples. The extra last states are the forces' slopes over one interval.
+    A = np.zeros((size + forces, size + forces))
+    A[first:size, size:] = np.eye(forces)
     outputs, settled = np.eye(len(shapes), size, first), np.eye(size, forces, -first)
     angles = np.array([2 * math.pi * mode.frequency_hz / rate_hz for mode in stand])
     for m, (mode, angle) in enumerate(zip(stand, angles, strict=True)):
         x, scale = 2 * m, max(shapes[:forces, m], key=abs) or max(shapes[:, m], key=abs)
         driver = slice(x - 2, x - 1) if m and stand.in_series else slice(first, size)
         settled[x] = scale * participation[m]
-        slopes[x, x + 1] = angle
-        slopes[x + 1, x : x + 2] = -angle, -2 * mode.damping_ratio * angle
-        slopes[x + 1, driver] = settled[x] * angle
+        A[x, x + 1] = angle
+        A[x + 1, x : x + 2] = -angle, -2 * mode.damping_ratio * angle
+        A[x + 1, driver] = settled[x] * angle
         outputs[:, x] = shapes[:, m] / scale if scale else 1.0
         outputs[:, driver] -= np.outer(shapes[:, m], participation[m])
         outputs[forces:, x + 1] = 2 * mode.damping_ratio * outputs[forces:, x]
     outputs[forces:] *= -1  # accelerometers: q″/ω² = u − q − 2ζ q′/ω
-    step = expm(slopes)
-    return StateSpace(step[:size, :size].copy(), step[:size, size:].copy(), outputs, settled, angles)
+    F, G = np.hsplit(expm(A)[:size], [size])
+    V = np.diag([*np.repeat(OSCILLATOR_NOISE * angles**2, 2), *np.zeros(forces)])
+    return StateSpace(F.copy(), G.copy(), outputs, V, settled, angles)
 
 
-def distinct(modes: Sequence[Mode]) -> Sequence[Mode]:
+def merge_twins(modes: Sequence[Mode]) -> Sequence[Mode]:
     """Merge equal modes that are in parallel: no reading could tell their states apart."""
     shares: dict[tuple[float, float], float] = {}
     for mode in modes:
@@ -129,13 +128,13 @@ def gain_of(stand: StateSpace, angles: Floats) -> NDArray[np.complex128]:
     shifts = np.exp(-1j * angles)
     # In Schur's triangular form, (I − F/z)⁻¹ G takes one back substitution for all frequencies.
     triangle, basis = schur(stand.transition, output="complex")
-    driven = basis.conj().T @ stand.force_input
+    driven = basis.conj().T @ stand.inputs[:, 0]
     states = np.empty((len(driven), len(angles)), np.complex128)
     for i in reversed(range(len(driven))):
         states[i] = (driven[i] + shifts * (triangle[i, i + 1 :] @ states[i + 1 :])) / (
             1 - shifts * triangle[i, i]
         )
-    return np.asarray((1 - shifts) * (stand.output @ basis @ states))
+    return np.asarray((1 - shifts) * (stand.outputs[0] @ basis @ states))
 
 
 def respond(stand: StateSpace, forces: Floats) -> Floats:
@@ -146,8 +145,8 @@ def respond(stand: StateSpace, forces: Floats) -> Floats:
     changes = np.ascontiguousarray(np.diff(forces, axis=0, prepend=0.0))
     readings = np.zeros((len(forces), len(stand.outputs)))
     states = np.zeros((2, len(stand.transition)))
-    changes = changes.reshape(len(forces), stand.force_inputs.shape[1])
-    _respond(stand.transition, stand.force_inputs, stand.outputs, changes, states, readings)
+    changes = changes.reshape(len(forces), stand.inputs.shape[1])
+    _respond(stand.transition, stand.inputs, stand.outputs, changes, states, readings)
     return readings if forces.ndim == 2 else readings.squeeze(1)
 
 

@@ -14,13 +14,9 @@ import numpy as np
 
 from rtkf._errors import InputError
 from rtkf._filter import sections
-from rtkf._filter.state_space import distinct, gain_of, sample_stand
+from rtkf._filter.state_space import gain_of, merge_twins, sample_stand
 from rtkf._stand import Stand, StandLike
 from rtkf._types import Floats
-
-# Process noise on each oscillator state, in reading variances per radian². It damps the filter's own
-# poles, which would otherwise ring beside the notches long after a violent kick.
-OSCILLATOR_NOISE = 0.02
 
 _HIGHEST_LEVEL = 12.0  # noise is amplified up to a million times here
 _SHORTEST_SAMPLES = 0.1  # a faster filter would put its poles on the antiresonances of parallel modes
@@ -38,23 +34,16 @@ class Tuning:
             raise InputError(
                 "this model couples several channels, so it has no filter for one channel alone."
             )
-        self.stand = sample_stand(stand, rate_hz)
+        self.system = sample_stand(stand, rate_hz)
         self.modes = stand.modes
         self.rate_hz = rate_hz
-        self.zeros = sections.stand_poles(distinct(self.modes), rate_hz)
+        self.zeros = sections.stand_poles(merge_twins(self.modes), rate_hz)
         # Slow enough for a million samples, and for a few periods of the slowest mode.
-        self._lowest_level = min(-12.0, 2 * math.log10(self.stand.angles.min(initial=1.0)) - 3)
-
-    def process_noise(self, level: float) -> Floats:
-        """The process covariance Q, for a reading variance of 1."""
-        oscillators = np.append(np.repeat(OSCILLATOR_NOISE * self.stand.angles**2, 2), 0.0)
-        return np.asarray(
-            10**level * np.outer(self.stand.force_input, self.stand.force_input) + np.diag(oscillators)
-        )
+        self._lowest_level = min(-12.0, 2 * math.log10(self.system.angles.min(initial=1.0)) - 3)
 
     def poles(self, level: float) -> sections.Roots:
         """The filter's poles."""
-        return sections.kalman_poles(self.stand, self.process_noise(level))
+        return sections.kalman_poles(self.system, self.system.process_noise(10**level))
 
     def sos(self, level: float) -> Floats:
         """The filter as second-order sections."""
@@ -74,12 +63,7 @@ class Tuning:
         """The level with that response, or the default one."""
         if response_ms is None:
             return self._default_level()
-        shortest, longest = self.range_ms
-        if not shortest <= response_ms <= longest:
-            raise InputError(
-                f"a response of {response_ms:g} ms is out of reach: these modes at {self.rate_hz:g} "
-                f"samples per second allow {shortest:g} to {longest:g} ms. Choose a response in that range."
-            )
+        check_response(response_ms, self.range_ms, self.rate_hz)
         return self._highest(
             lambda level: self.response_ms(level) >= response_ms, _HIGHEST_LEVEL, tolerance=1e-9
         )
@@ -122,6 +106,16 @@ class Tuning:
             middle = (low + high) / 2
             low, high = (middle, high) if holds(middle) else (low, middle)
         return low
+
+
+def check_response(response_ms: float, range_ms: tuple[float, float], rate_hz: float) -> None:
+    """Refuse a response outside its range."""
+    shortest, longest = range_ms
+    if not shortest <= response_ms <= longest:
+        raise InputError(
+            f"a response of {response_ms:g} ms is out of reach: these modes at {rate_hz:g} "
+            f"samples per second allow {shortest:g} to {longest:g} ms. Choose a response in that range."
+        )
 
 
 def _rounded(value: float, direction: Callable[[float], int]) -> float:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rtkf._faults import bridged
 from rtkf._noise import block_means
 from rtkf._smooth.burnt import delivered, rest_level, stages
-from rtkf._smooth.prepared import Prepared, bridged
+from rtkf._smooth.prepared import Prepared
 from rtkf._smooth.variances import STEPS_PER_PERIOD, Stretch
 from rtkf._types import Floats
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import least_squares
 
+from rtkf._faults import bridged
 from rtkf._identify.transfer import Form, Transfer
-from rtkf._smooth.prepared import bridged
 from rtkf._types import Floats
 
 _SHARPNESS = 25.0  # the smoother then reaches to about three times the highest mode, as the adaptive one does

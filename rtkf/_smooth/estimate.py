@@ -8,14 +8,14 @@ import numpy as np
 
 from rtkf._doubt import Doubt
 from rtkf._errors import InputError
-from rtkf._faults import runs
+from rtkf._faults import bridged, runs
 from rtkf._filter.state_space import check_modes
 from rtkf._signal import Signal
 from rtkf._smooth.adaptive import Piece, adapt
 from rtkf._smooth.burnt import delivered, rest_level, stages
 from rtkf._smooth.pieces import in_pieces
 from rtkf._smooth.plant import Plant
-from rtkf._smooth.prepared import Prepared, bridged
+from rtkf._smooth.prepared import Prepared
 from rtkf._smooth.variances import Stretch
 from rtkf._stand import Stand
 from rtkf._types import Floats, Progress

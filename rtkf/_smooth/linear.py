@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtkf._faults import bridged
 from rtkf._filter import sections
 from rtkf._filter.design import Design
 from rtkf._filter.live import Filter
-from rtkf._filter.state_space import gain_of
-from rtkf._filter.tuning import OSCILLATOR_NOISE, Tuning
+from rtkf._filter.state_space import OSCILLATOR_NOISE, gain_of
+from rtkf._filter.tuning import Tuning
 from rtkf._jit import compiled
 from rtkf._noise import block_means, noise_sd
 from rtkf._smooth.kalman import BESIDE, DIAGONAL, JUMP, KICK, H, J
 from rtkf._smooth.plant import Plant
-from rtkf._smooth.prepared import bridged
 from rtkf._smooth.variances import Stretch, learn, local_mean
 from rtkf._stand import Stand
 from rtkf._types import Floats
@@ -32,7 +32,7 @@ class Linear:
     def __init__(self, stand: Stand, plant: Plant, rate_hz: float, response_ms: float | None) -> None:
         tuning = Tuning(stand.modes, rate_hz)
         level = tuning.quiet_level() if response_ms is None else tuning.level_for(response_ms)
-        self._plant, self._system, self._jump_variance = plant, tuning.stand, 10**level
+        self._plant, self._system, self._jump_variance = plant, tuning.system, 10**level
         self._design = Design(stand.modes, rate_hz, tuning.response_ms(level), tuning.sos(level))
         self.settling = int(self._design.settling_s * rate_hz)
 

@@ -73,11 +73,3 @@ class Prepared:
             if start and stop < min(len(bound), start + step) and bound[start - 1] == bound[stop]:
                 bound[start:stop] = bound[stop]
         return bound
-
-
-def bridged(values: Floats) -> Floats:
-    """The values with straight lines across their gaps."""
-    known = np.flatnonzero(np.isfinite(values))
-    if len(known) == len(values):
-        return values
-    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.zeros(len(values))

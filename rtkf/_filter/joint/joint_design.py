@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtkf._errors import InputError
-from rtkf._filter.design import Design, lag_taps
+from rtkf._filter.design import UNCHANGED, Design, lag_taps
 from rtkf._filter.joint.joint_filter import JointFilter
 from rtkf._filter.joint.joint_system import joint_system
 from rtkf._filter.joint.steady_state import SteadyState
 from rtkf._filter.paper import paper_level
 from rtkf._filter.state_space import check_modes
+from rtkf._filter.tuning import check_response
 from rtkf._stand import Stand
 from rtkf._types import Floats
 
@@ -22,7 +23,6 @@ _SHORTEST_SAMPLES = 1.0
 _SHORTEST_PERIODS, _LONGEST_PERIODS = 0.01, 20.0  # of the lowest mode
 _DEFAULT_PERIODS = 0.125  # a mode that is missing from the model is then amplified about 4 times at most
 _NO_DELAY = 1e-6  # samples: such a low-pass changes nothing
-_UNCHANGED = np.array([[1.0, 0, 0, 1, 0, 0]])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,9 +52,8 @@ class JointDesign(Design):
             raise InputError(
                 f"a coupled design serves its {count} channels together. Give it to Filter by itself."
             )
-        return (
-            None if self.reading else JointFilter(self.kalman, [column for _, column in places], len(designs))
-        )
+        columns = [column for _, column in places]
+        return None if self.reading else JointFilter(self.kalman, columns, len(designs))
 
     @property
     def settling_s(self) -> float:
@@ -93,7 +92,7 @@ def joint_design(stand: Stand, rate_hz: float, response_ms: float | None, lag_ms
         return np.asarray(1 - np.exp(-t) - np.exp(-t / 2) * np.sin(math.sqrt(0.75) * t) / math.sqrt(0.75))
 
     taps = lag_taps(step, rate_hz, lag_ms)
-    return JointDesign(stand.modes, float(rate_hz), response_ms, _UNCHANGED, taps, stand, kalman=kalman)
+    return JointDesign(stand.modes, float(rate_hz), response_ms, UNCHANGED, taps, stand, kalman=kalman)
 
 
 def joint_paper_design(
@@ -112,7 +111,7 @@ def joint_paper_design(
     slow = system.angles.min() * min(level, 1.0) ** 0.5 / 1e4
     delays = -np.angle(np.diag(kalman.gain_at(np.array([slow]))[0])) / slow
     response_ms = 1e3 * float(delays.mean()) / rate_hz
-    return JointDesign(stand.modes, float(rate_hz), response_ms, _UNCHANGED, np.ones(1), stand, kalman=kalman)
+    return JointDesign(stand.modes, float(rate_hz), response_ms, UNCHANGED, np.ones(1), stand, kalman=kalman)
 
 
 def joint_range_ms(stand: Stand, rate_hz: float) -> tuple[float, float]:
@@ -125,21 +124,16 @@ def joint_range_ms(stand: Stand, rate_hz: float) -> tuple[float, float]:
 
 def checked_response_ms(stand: Stand, rate_hz: float, response_ms: float | None) -> float:
     """That response if it is within reach, or the default one."""
-    shortest, longest = joint_range_ms(stand, rate_hz)
     if response_ms is None:
         return _default_response_ms(stand, rate_hz)
-    if not shortest <= response_ms <= longest:
-        raise InputError(
-            f"a response of {response_ms:g} ms is out of reach: these coupled modes at {rate_hz:g} samples "
-            f"per second allow {shortest:g} to {longest:g} ms. Choose a response in that range."
-        )
+    check_response(response_ms, joint_range_ms(stand, rate_hz), rate_hz)
     return float(response_ms)
 
 
 @lru_cache(maxsize=16)
 def _default_response_ms(stand: Stand, rate_hz: float) -> float:
     """An eighth of the lowest mode's period, or longer until the average component gains no noise."""
-    system, (shortest, longest) = joint_system(stand, rate_hz), joint_range_ms(stand, rate_hz)
+    (shortest, longest), system = joint_range_ms(stand, rate_hz), joint_system(stand, rate_hz)
     response_ms = max(shortest, 1e3 * _DEFAULT_PERIODS / stand.modes[0].frequency_hz)
     while response_ms < longest / 1.1:
         kalman = SteadyState(system, response_ms * rate_hz / 1e3)

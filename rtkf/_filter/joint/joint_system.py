@@ -1,9 +1,6 @@
 """A coupled stand as its Kalman filter and smoother see it.
 
-    x[k] = F x[k−1] + G w[k] + v[k]      w: the forces' changes, cov v = V
-    y[k] = H x[k] + noise
-
-Readings and forces count in units of each reading's noise, so R = I, and no choice of N or N m matters.
+Readings and forces count in units of each reading's noise, so that no choice of N or N m matters.
 Each accelerometer gains one state, its offset, which wanders. Gravity and drift then never reach a force.
 """
 
@@ -12,8 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag, orth
 
-from rtkf._filter.state_space import sample_stand
-from rtkf._filter.tuning import OSCILLATOR_NOISE
+from rtkf._filter.state_space import StateSpace, sample_stand
 from rtkf._stand import Coupling, Stand
 from rtkf._types import Floats
 
@@ -22,23 +18,15 @@ _OFFSET_NOISE = 0.1  # an accelerometer's offset, in its noise variances per rad
 
 
 @dataclass(frozen=True, eq=False)
-class JointSystem:
-    """The matrices above.
+class JointSystem(StateSpace):
+    """With those states. `settled` has a column for each offset too, and so one for each reading.
 
     Attributes:
-        settled: `(states, readings)`: the state in which each reading has been 1 for ever.
         forces: Where the forces lie in the state.
-        angles: Each mode's ω·dt, in radians per sample.
         scales: Each reading's noise, in its own unit.
     """
 
-    transition: Floats
-    inputs: Floats
-    outputs: Floats
-    disturbance: Floats
-    settled: Floats
     forces: slice
-    angles: Floats
     scales: Floats
 
     @property
@@ -49,10 +37,6 @@ class JointSystem:
     def level(self, angle: float) -> float:
         """The variance of w with which the softest mode shows a force up to this many radians per sample."""
         return float(angle * (1 + (angle / self.angles.min()) ** 2)) ** 2
-
-    def process_noise(self, level: float) -> Floats:
-        """G Q Gᵀ + V, for Q = level · I."""
-        return np.asarray(level * self.inputs @ self.inputs.T + self.disturbance)
 
     def extended(self, count: int) -> "JointSystem":
         """A copy with more states, which as yet do nothing."""
@@ -69,27 +53,23 @@ class JointSystem:
 def joint_system(stand: Stand, rate_hz: float, noise_sd: Floats | None = None) -> JointSystem:
     """Discretise a coupled stand, for the readings' noise in its model unless another is given."""
     scales, components = noise_scales(stand) if noise_sd is None else noise_sd, stand.participation.shape[1]
-    coupling = Coupling(
-        tuple(map(tuple, stand.participation * scales[:components])),
-        tuple(map(tuple, stand.shapes / scales[:, None])),
-    )
+    coupling = Coupling.of(stand.participation * scales[:components], stand.shapes / scales[:, None])
     space = sample_stand(replace(stand, coupling=coupling), rate_hz)
-    count = len(scales) - components
-    kicks = np.repeat(OSCILLATOR_NOISE * space.angles**2, 2)
-    disturbance = np.diag([*kicks, *[0.0] * components, *[_OFFSET_NOISE * space.angles.min() ** 2] * count])
+    count, first = len(scales) - components, 2 * len(stand.modes)
+    disturbance = block_diag(space.disturbance, _OFFSET_NOISE * space.angles.min() ** 2 * np.eye(count))
     # Where an accelerometer says how a mode moves, the bridges need not agree, as they will not once a joint
     # has changed its stiffness. So the modes' positions may slip in the directions that it sees.
-    positions = slice(0, len(kicks), 2)
+    positions = slice(0, first, 2)
     seen = orth(space.outputs[components:, positions].T, 1e-3) * space.angles[:, None]
     disturbance[positions, positions] += _SLIP * seen @ seen.T
     return JointSystem(
         block_diag(space.transition, np.eye(count)),
-        np.pad(space.force_inputs, ((0, count), (0, 0))),
+        np.pad(space.inputs, ((0, count), (0, 0))),
         np.hstack([space.outputs, np.eye(len(scales), count, -components)]),
         disturbance,
-        block_diag(space.settled_states, np.eye(count)),
-        slice(len(kicks), len(space.transition)),
+        block_diag(space.settled, np.eye(count)),
         space.angles,
+        slice(first, first + components),
         scales,
     )
 

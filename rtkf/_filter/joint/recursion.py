@@ -45,14 +45,14 @@ class JointPass:
 
     Attributes:
         force, variance: `(samples, forces)`.
-        evidence: `(samples, inputs)`: (cᵀλ)², how strongly the record calls for each input.
-        chance: cᵀΛc, how strongly it would by chance.
+        u: `(samples, inputs)`: cᵀλ, how strongly the record calls for each input.
+        D: cᵀΛc, the variance that u would have by chance.
     """
 
     force: Floats
     variance: Floats
-    evidence: Floats
-    chance: Floats
+    u: Floats
+    D: Floats
 
 
 class Recursion:
@@ -95,18 +95,17 @@ class Recursion:
         forces, (count, channels) = self._system.components, readings.shape
         self._matrices[_MOMENTS] = 0.0
         self.covariance[:] = start
-        steps, force = (
-            np.empty((count, channels + forces, self._matrices.shape[2])),
-            np.empty((count, forces)),
-        )
+        steps = np.empty((count, channels + forces, self._matrices.shape[2]))
+        force = np.empty((count, forces))
         first, never = self._system.forces.start, np.zeros(self._size)
+        readings = np.ascontiguousarray(readings)  # another layout would be compiled anew
         _forward(*self._tables, readings, variances, steps, first, force, never)
         self._matrices[_MOMENTS] = 0.0
         mean, spread = projected = np.empty((2, count, channels + forces + variances.shape[1]))
         _backward(*self._tables, channels, steps, projected)
         own, each = slice(channels, channels + forces), np.arange(forces)
         variance = steps[:, channels + each, first + each] - spread[:, own]
-        return JointPass(force + mean[:, own], variance, mean[:, own.stop :] ** 2, spread[:, own.stop :])
+        return JointPass(force + mean[:, own], variance, mean[:, own.stop :], spread[:, own.stop :])
 
 
 @compiled

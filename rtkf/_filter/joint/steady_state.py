@@ -23,10 +23,10 @@ _HEADROOM = 3.0  # the forces are followed to this many times the corner; cross-
 
 def low_pass(delay: float) -> Floats:
     """The rows that give z[k] from z[k−1], f[k−1] and f[k] − f[k−1], for a mean delay in samples."""
-    slopes = np.eye(5, k=1)
-    slopes[2, :3] = -1, -2, -2
-    slopes[:3] *= 2 / delay
-    return np.asarray(expm(slopes)[:3])
+    A = np.eye(5, k=1)
+    A[2, :3] = -1, -2, -2
+    A[:3] *= 2 / delay
+    return np.asarray(expm(A)[:3])
 
 
 class SteadyState:
@@ -55,11 +55,11 @@ class SteadyState:
 
     def converged(self, missing: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         """K and P, once these readings have long been missing. They count as noisy, to keep P finite."""
-        h = self.system.outputs * np.where(missing, UNKNOWN**-0.5, 1.0)[:, None]
-        predicted = _riccati(self.system.transition, h, self.process_noise)
-        gain = np.linalg.solve(h @ predicted @ h.T + np.eye(len(h)), h @ predicted).T
-        rest = np.eye(len(predicted)) - gain @ h
-        return gain * ~missing, rest @ predicted @ rest.T + gain @ gain.T
+        H = self.system.outputs * np.where(missing, UNKNOWN**-0.5, 1.0)[:, None]
+        P = _riccati(self.system.transition, H, self.process_noise)
+        K = np.linalg.solve(H @ P @ H.T + np.eye(len(H)), H @ P).T
+        joseph = np.eye(len(P)) - K @ H
+        return K * ~missing, joseph @ P @ joseph.T + K @ K.T
 
     @cached_property
     def poles(self) -> NDArray[np.complex128]:
@@ -80,16 +80,18 @@ class SteadyState:
         return np.asarray(np.linalg.solve(delayed, self.gain[None])[:, self.estimates])
 
 
-def _riccati(f: Floats, h: Floats, w: Floats) -> Floats:
+def _riccati(F: Floats, H: Floats, Q: Floats) -> Floats:
     """The converged error covariance before an update, for R = I.
 
     The doubling algorithm takes 2ᵏ steps of the Riccati recursion in k of its own. It is several times
     quicker than SciPy's solver, and does not give up on a mode that is very slow or has no damping.
+
+        W = (I + G P)⁻¹,    A ← A W A,    G ← G + A W G Aᵀ,    P ← P + Aᵀ P W A
     """
-    a, g, p = f.T, h.T @ h, w
+    A, G, P = F.T, H.T @ H, Q
     for _ in range(40):
-        ahead, spread = np.hsplit(np.linalg.solve(np.eye(len(a)) + g @ p, np.hstack([a, g])), 2)
-        a, g, p = a @ ahead, g + a @ spread @ a.T, p + a.T @ p @ ahead
-        if np.abs(a).max() < 1e-9:
+        WA, WG = np.hsplit(np.linalg.solve(np.eye(len(A)) + G @ P, np.hstack([A, G])), 2)
+        A, G, P = A @ WA, G + A @ WG @ A.T, P + A.T @ P @ WA
+        if np.abs(A).max() < 1e-9:
             break
-    return np.asarray((p + p.T) / 2)
+    return np.asarray((P + P.T) / 2)
