@@ -25,7 +25,7 @@ import numpy as np
 
 import rtkf
 from bench.timing import print_table
-from rtkf._display import open_monitor
+from rtkf._display.display import Display
 from rtkf._display.review import Review
 from rtkf._display.timebase import DEFAULT_SPAN_S
 from rtkf._stream.monitor import ChannelStatus, Status
@@ -53,7 +53,7 @@ def measure(channels, seconds):
     estimate = rtkf.Filter(design, channels=channels).process(reading)
     shown = [ChannelStatus(f"cell {n + 1}", "N", MODES, design.response_ms) for n in range(channels)]
     status = Status("benchmark", RATE_HZ, tuple(shown))
-    monitor = open_monitor(plot=True)
+    monitor = Display(plot=True)
     try:
         monitor.open(status)
         if (window := monitor.window) is None:

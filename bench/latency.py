@@ -24,7 +24,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.timing import print_table
-from rtkf._display import open_monitor
+from rtkf._display.display import Display
 from rtkf._stream.running import run
 from rtkf._stream.setup import load_setup
 from rtkf.driver import Block, Source, Stream
@@ -109,7 +109,7 @@ def rtkf_turn(pipe: Connection, port: int, suffix: str) -> np.ndarray:
     with bound() as link, tempfile.TemporaryDirectory() as folder:
         channels = "".join(CHANNEL.format(number=number) for number in range(CHANNELS))
         (path := Path(folder, "latency.toml")).write_text(SETUP.format(host=HOST, port=port) + channels)
-        monitor = open_monitor(plot=False)
+        monitor = Display(plot=False)
         try:
             summary = run(
                 replace(load_setup(path), driver=Socket), out=path.with_suffix(suffix), monitor=monitor

@@ -22,7 +22,7 @@ _QUOTED = re.compile(r""""[^"]*"|'[^']*'|#.*""")
 class Settings(BaseModel):
     """The base of every table of a set-up: frozen, finite numbers, and no unknown keys."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -78,7 +78,7 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
     """Parse the text of that file."""
     try:
         document = tomllib.loads(text)
-        paths = list(_paths_in(document))
+        paths = [(key, value) for key, value in texts_in(document) if key in _PATH_KEYS]
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
@@ -107,15 +107,15 @@ def _advice(line: str, text: str) -> str:
     return advice
 
 
-def _paths_in(value: object, key: str = "") -> Iterator[tuple[str, str]]:
-    """The text that names a file, a folder or a port, with its key."""
+def texts_in(value: object, key: str = "") -> Iterator[tuple[str, str]]:
+    """Each text of a document, however deep it lies, with its key."""
     if isinstance(value, dict):
         for name, entry in value.items():
-            yield from _paths_in(entry, name)
+            yield from texts_in(entry, name)
     elif isinstance(value, list):
         for entry in value:
-            yield from _paths_in(entry, key)
-    elif isinstance(value, str) and key in _PATH_KEYS:
+            yield from texts_in(entry, key)
+    elif isinstance(value, str):
         yield key, value
 
 

@@ -13,3 +13,7 @@ Flags: TypeAlias = NDArray[np.uint8]
 
 Progress: TypeAlias = Callable[[float], None]
 """Called with the fraction of a long job that is done, from 0 to 1."""
+
+
+def no_progress(_done: float) -> None:
+    """The `Progress` of a job that nobody watches."""

@@ -60,6 +60,11 @@ def spelling(unit: str) -> str:
     return unit if unit in _NOT_TIMES else _SPELLINGS.get(unit.lower().removesuffix("."), unit)
 
 
+def with_unit(name: str, unit: str) -> str:
+    """The heading of a column or an axis, such as "thrust (N)"."""
+    return f"{name} ({unit})" if unit else name
+
+
 def newtons_per(unit: str) -> float | None:
     """The size of a unit of force, or None for any other unit."""
     return _NEWTONS.get(spelling(unit))

@@ -9,7 +9,6 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperGroup
 
 import rtkf
 from rtkf._cli import options, terminal
@@ -27,30 +26,11 @@ _INSTALL_RUNTIME = (
 )
 
 
-class _BareFlags:
-    """A flag takes no value, so its help shows none. Some versions of typer would print its type."""
-
-    def get_params(self, context: Any) -> Any:
-        parameters = super().get_params(context)  # type: ignore[misc]
-        for parameter in parameters:
-            if getattr(parameter, "is_flag", False):
-                parameter.metavar = ""
-        return parameters
-
-
-class _Subcommand(_BareFlags, TyperCommand):
-    pass
-
-
-class _Program(_BareFlags, TyperGroup):
-    pass
-
-
-app = typer.Typer(cls=_Program, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _panel, _names in _COMMANDS.items():
     for _name in _names:
         _command = options.with_groups(import_module(f"rtkf._cli.{_name}").command)
-        app.command(_name, cls=_Subcommand, rich_help_panel=_panel)(_command)
+        app.command(_name, rich_help_panel=_panel)(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -81,7 +61,14 @@ def expanded(typed: str) -> list[str]:
 @cache
 def _program() -> Any:
     """Built once, as reading every command's signature takes longer than many a command."""
-    return typer.main.get_command(app)
+    program = typer.main.get_group(app)
+    for command in (program, *program.commands.values()):
+        for parameter in command.get_params(command.context_class(command)):
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = (
+                    ""  # a flag takes no value, but some versions of typer would print its type
+                )
+    return program
 
 
 def main(arguments: list[str] | None = None) -> None:

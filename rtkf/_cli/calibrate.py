@@ -2,20 +2,20 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from rtkf._cli import options, terminal
+from rtkf._cli.options import general
 from rtkf._errors import InputError
 from rtkf._numbers import quantity
+from rtkf._units import with_unit
 
 if TYPE_CHECKING:
     from rtkf._jobs.calibrating import StaticCalibration
 
-
-def _loads(*names: str, **more: Any) -> Any:
-    return Option(*names, rich_help_panel="The loads", **more)
+_of_loads = options.panel("The loads")
 
 
 def command(
@@ -23,36 +23,25 @@ def command(
     given: Annotated[
         Path, Argument(metavar="SETUP", help="The set-up to calibrate; or, with none, a file of weighings.")
     ],
-    channel: Annotated[str | None, Option(metavar="NAME", help="The channel, if there are several.")] = None,
-    crosstalk: Annotated[
-        bool, Option("--crosstalk", help="Calibrate all the channels together, with their matrix.")
-    ] = False,
-    file: Annotated[
-        Path | None,
-        Option("--from", metavar="FILE", help="Take the weighings from this file, not the live source."),
-    ] = None,
-    unit: Annotated[
-        str | None, Option(metavar="UNIT", help="Of the reading. By default the set-up's, or N.")
-    ] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Leave the set-up as it is.")] = False,
-    loads: Annotated[
-        list[str] | None,
-        _loads(
-            "--load", metavar="LOAD", help="Such as 2kg, 5lb or drag=20N, in order. No questions are asked."
-        ),
-    ] = None,
-    load_uncertainty: Annotated[float, _loads(metavar="PERCENT", help="Of the loads, for 95 %.")] = 0.1,
-    gravity: Annotated[float | None, _loads(metavar="M/S²", help="The local gravity, for masses.")] = None,
-    average_s: Annotated[float, _loads("--average", metavar="S", help="How long to average each.")] = 2.0,
-    wait_s: Annotated[float, _loads("--wait", metavar="S", help="How long to wait for each.")] = 60.0,
-    window: Annotated[str | None, _loads(metavar="A:B", help="Use only these seconds of the file.")] = None,
+    channel: str | None = general("--channel NAME", "The channel, if there are several."),
+    crosstalk: bool = general("--crosstalk", "Calibrate all the channels together, with their matrix."),
+    file: Path | None = general("--from FILE", "Take the weighings from this file, not the live source."),
+    unit: str | None = general("--unit UNIT", "Of the reading. By default the set-up's, or N."),
+    dry_run: bool = general("--dry-run", "Leave the set-up as it is."),
+    loads: list[str] | None = _of_loads(
+        "--load LOAD", "Such as 2kg, 5lb or drag=20N, in order. No questions are asked."
+    ),
+    load_uncertainty: float = _of_loads("--load-uncertainty PERCENT", "Of the loads, for 95 %.", 0.1),
+    gravity: float | None = _of_loads("--gravity M/S²", "The local gravity, for masses."),
+    average_s: float = _of_loads("--average S", "How long to average each.", 2.0),
+    wait_s: float = _of_loads("--wait S", "How long to wait for each.", 60.0),
+    window: str | None = _of_loads("--window A:B", "Use only these seconds of the file."),
     reading: options.Reading,
-    as_json: options.Json = False,
+    as_json: bool = options.JSON,
 ) -> None:
     """Calibrate with known weights, and write the result into the set-up. Drives no output."""
     from rtkf._atomic import check_target
     from rtkf._cli.dialogue import Dialogue
-    from rtkf._files.read import read
     from rtkf._jobs import calibrating, weighing
     from rtkf._stream.setup import load_setup
 
@@ -75,7 +64,7 @@ def command(
     if file:
         if not loads:
             raise InputError(f"say which loads {file} holds, in order, as in --load 2kg --load 5kg.")
-        record = read(file, reading, pick="all" if setup or crosstalk else "one")
+        record = terminal.read(file, reading, pick="all" if setup or crosstalk else "one")
         names = names or record.names
         signals = calibrating.signals_to_calibrate(record, names, bool(reading.columns))
         record = replace(record, signals=tuple(record[name] for name in signals))
@@ -116,7 +105,7 @@ def _print(result: "StaticCalibration") -> None:
         heads = [f"{name} error\n({unit})" for name, unit in result.units.items()]
         if len(result.lines) == 1:
             (unit,), (raw_unit,) = result.units.values(), weighings.raw_units
-            heads = [f"In {unit}", f"Raw ({raw_unit})" if raw_unit else "Raw", f"Error ({unit})"]
+            heads = [f"In {unit}", with_unit("Raw", raw_unit), f"Error ({unit})"]
             cells = [quantity(result.loads[k, 0], digits=5), quantity(level.mean[0], digits=6), *cells]
         points.append({"Load": load.text, **dict(zip(heads, cells, strict=True))})
     terminal.print_rows(points, ["Load"])

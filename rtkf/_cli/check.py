@@ -7,25 +7,25 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rtkf._cli import live_run, options, terminal
+from rtkf._cli.options import general
 from rtkf._numbers import quantity
+from rtkf._units import with_unit
 
 if TYPE_CHECKING:
-    from rtkf._check import ChannelCheck, Check
+    from rtkf._jobs.checking import ChannelCheck, Check
 
 
 def command(
     name: Annotated[
         str, typer.Argument(metavar="SETUP", help="A set-up file, or the name of a shipped one.")
     ],
-    duration_s: Annotated[float, typer.Option("--duration", metavar="S", help="How long to listen.")] = 1.5,
-    wait_s: Annotated[
-        float, typer.Option("--wait", metavar="S", help="How long to wait for the first sample.")
-    ] = 8.0,
-    as_json: options.Json = False,
+    duration_s: float = general("--duration S", "How long to listen.", 1.5),
+    wait_s: float = general("--wait S", "How long to wait for the first sample.", 8.0),
+    as_json: bool = options.JSON,
 ) -> None:
     """Try a set-up at rest: true rate, noise, offset, clipping. Records nothing, drives no output."""
     with live_run.getting_ready():
-        from rtkf._check import check
+        from rtkf._jobs.checking import check
         from rtkf._stream.setup import load_setup
 
         setup = load_setup(name)
@@ -65,18 +65,18 @@ def _print(found: "Check") -> None:
     terminal.out.print()
     for modes, sharing in groupby(found.channels, lambda channel: ", ".join(map(str, channel.modes))):
         names = ", ".join(channel.name for channel in sharing)
-        terminal.out.print(f"Modes in use for {names}: {modes or 'none'}", soft_wrap=True)
+        terminal.say(f"Modes in use for {names}: {modes or 'none'}")
     if found.advice or found.ok:
         terminal.out.print()
     for advice in found.advice:
-        terminal.out.print(f"- {advice}", soft_wrap=True)
+        terminal.say(f"- {advice}")
     if found.ok and not found.advice and not found.doubts:
         terminal.out.print("Nothing to correct.")
 
 
 def _cells(channel: "ChannelCheck") -> dict[str, str]:
     return {
-        "Channel": f"{channel.name} ({channel.unit})" if channel.unit else channel.name,
+        "Channel": with_unit(channel.name, channel.unit),
         "Offset": quantity(channel.offset),
         "Noise\n(sd)": quantity(channel.noise_sd, digits=3),
         "Estimate\nnoise": quantity(channel.estimate_noise_sd, digits=3),

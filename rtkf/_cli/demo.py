@@ -33,15 +33,14 @@ def _epilogue(summary: "Summary") -> None:
     if comparison := _comparison(summary):
         terminal.out.print()
         terminal.out.print(comparison)
-        path = str(summary.files[0])
-        path = f'"{path}"' if " " in path else path
+        path = terminal.quoted(summary.files[0])
         steps = {
             f"rtkf report {path} --plot report.png": "impulse, class and a figure",
             f"rtkf identify {path}": "find the modes from the recording",
         } | steps
     terminal.out.print("\nTry next:")
     for step, purpose in (steps | {"rtkf run wind-tunnel": "six components at once"}).items():
-        terminal.out.print(Text.assemble((f"  {step}", "bold"), (f"  # {purpose}", "dim")), soft_wrap=True)
+        terminal.say(Text.assemble((f"  {step}", "bold"), (f"  # {purpose}", "dim")))
 
 
 def _comparison(summary: "Summary") -> Table | None:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from rtkf.driver import Device
 
 
-def command(as_json: options.Json = False) -> None:
+def command(as_json: bool = options.JSON) -> None:
     """List NI devices, serial ports, and whatever other installed drivers find."""
     found, unavailable = _survey()
     if as_json:
@@ -21,14 +21,14 @@ def command(as_json: options.Json = False) -> None:
         return
     for name in sorted(found | unavailable):
         if not found.get(name):
-            terminal.out.print(f"{name}: {unavailable.get(name, 'nothing is attached.')}", soft_wrap=True)
+            terminal.say(f"{name}: {unavailable.get(name, 'nothing is attached.')}")
             continue
         terminal.out.print(f"{name}:", style="bold")
         for device in found[name]:
-            terminal.out.print(f"  {device.name}  {device.description}", soft_wrap=True)
+            terminal.say(f"  {device.name}  {device.description}")
             for label, channels in (("inputs ", device.inputs), ("outputs", device.outputs)):
                 if channels:
-                    terminal.out.print(f"    {label}  {_runs(channels)}", soft_wrap=True)
+                    terminal.say(f"    {label}  {_runs(channels)}")
 
 
 def _survey() -> tuple[dict[str, list["Device"]], dict[str, str]]:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 
 from rtkf._cli import terminal
 from rtkf._errors import InputError, RunError
@@ -76,9 +76,7 @@ class Dialogue:
 
     def _weigh(self, scales: Scales, load: KnownLoad) -> None:
         self._plan.matrix([*self._loads, load])  # it refuses a unit that does not go with the others
-        with (
-            terminal.err.status("Waiting for a steady reading") if terminal.err.is_terminal else nullcontext()
-        ):
+        with terminal.spinner("Waiting for a steady reading"):
             level = scales.steady(self._levels[0].scatter if self._levels else None)
         if level.clipped:
             raise InputError("the reading clips, so it was not taken. Use less load, or a wider range.")

@@ -4,16 +4,15 @@ import math
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-from typer import Option
+from typing import TYPE_CHECKING
 
 from rtkf._cli import options, terminal
+from rtkf._cli.options import general
 
 if TYPE_CHECKING:
     from rtkf._jobs.outcome import Outcome
 
-_METHOD = "The method"
+_of_method = options.panel("The method")
 
 
 class MethodName(StrEnum):
@@ -26,59 +25,27 @@ class MethodName(StrEnum):
 def command(
     *,
     file: options.File,
-    out: Annotated[Path, Option("--out", metavar="FILE", help="The recording to write: .csv or .tdms.")],
+    out: Path = general("--out FILE", "The recording to write: .csv or .tdms.", default=...),
     stand: options.GivenStand,
-    scale: Annotated[
-        float | None,
-        Option(
-            "--scale",
-            metavar="NUMBER",
-            help="Newtons for each raw unit. It corrects a recording's own.",
-            rich_help_panel="The stand",
-        ),
-    ] = None,
-    method: Annotated[
-        MethodName,
-        Option(
-            "--method",
-            metavar="METHOD",
-            help="adaptive keeps edges sharp; smooth is linear and fast; live and paper lag behind.",
-            rich_help_panel=_METHOD,
-        ),
-    ] = MethodName.adaptive,
-    response_ms: Annotated[
-        float | None,
-        Option(
-            "--response-ms",
-            metavar="MS",
-            help="For smooth and live: shorter is sharper and noisier.",
-            rich_help_panel=_METHOD,
-        ),
-    ] = None,
-    lag_ms: Annotated[
-        float | None,
-        Option(
-            "--lag-ms",
-            metavar="MS",
-            help="For live: wait this long for later samples.",
-            rich_help_panel=_METHOD,
-        ),
-    ] = None,
-    force_variance: Annotated[
-        float | None,
-        Option("--force-variance", metavar="NUMBER", help="For paper: σf².", rich_help_panel=_METHOD),
-    ] = None,
-    noise_variance: Annotated[
-        float | None,
-        Option("--noise-variance", metavar="NUMBER", help="For paper: σx².", rich_help_panel=_METHOD),
-    ] = None,
-    zero: Annotated[bool, Option("--zero", help="Take the quiet lead-in as no force.")] = False,
-    remove_drift: Annotated[
-        bool, Option("--remove-drift", help="Take out the line through the quiet start and end.")
-    ] = False,
+    scale: float | None = options.of_stand(
+        "--scale NUMBER", "Newtons for each raw unit. It corrects a recording's own."
+    ),
+    method: MethodName = _of_method(
+        "--method METHOD",
+        "adaptive keeps edges sharp; smooth is linear and fast; live and paper lag behind.",
+        MethodName.adaptive,
+    ),
+    response_ms: float | None = _of_method(
+        "--response-ms MS", "For smooth and live: shorter is sharper and noisier."
+    ),
+    lag_ms: float | None = _of_method("--lag-ms MS", "For live: wait this long for later samples."),
+    force_variance: float | None = _of_method("--force-variance NUMBER", "For paper: σf²."),
+    noise_variance: float | None = _of_method("--noise-variance NUMBER", "For paper: σx²."),
+    zero: bool = general("--zero", "Take the quiet lead-in as no force."),
+    remove_drift: bool = general("--remove-drift", "Take out the line through the quiet start and end."),
     reading: options.Reading,
-    as_json: options.Json = False,
-    overwrite: options.Overwrite = False,
+    as_json: bool = options.JSON,
+    overwrite: bool = options.OVERWRITE,
 ) -> None:
     """Take the stand's ringing out of a recording. With no --mode or --model, the modes are found first."""
     from rtkf._cli import compiling
@@ -89,7 +56,7 @@ def command(
     with compiling.announced():
         done = filter_into(file, out, reading, replace(stand, scale=scale), how, overwrite, terminal.progress)
 
-    channels, doubts = done.outcomes, [doubt for outcome in done.outcomes for doubt in outcome.doubts]
+    channels, doubts = done.outcomes, done.doubts
     terminal.remark(done.head.notes)
     if as_json:
         about = {"file": file, "out": out, "method": method, "rate_hz": done.head.rate_hz}
@@ -110,7 +77,7 @@ def _notes(channels: "list[Outcome]") -> list[str]:
 
 
 def _entry(channel: "Outcome") -> dict[str, object]:
-    from rtkf._jobs.model_text import channel_entry
+    from rtkf._cli.model_text import channel_entry
 
     return {
         **channel_entry(channel.model, channel.found, channel.doubts),
@@ -124,7 +91,7 @@ def _entry(channel: "Outcome") -> dict[str, object]:
 
 
 def _print(channels: "list[Outcome]", method: MethodName) -> None:
-    from rtkf._jobs.model_text import modes_table
+    from rtkf._cli.model_text import modes_table
     from rtkf._numbers import quantity, with_uncertainty
     from rtkf._report.marks import MARK, marked
 
@@ -137,4 +104,4 @@ def _print(channels: "list[Outcome]", method: MethodName) -> None:
         peaks = f"peak {peak} (reading {quantity(channel.raw_peak, unit)})"
         if math.isnan(channel.raw_peak):
             peaks = "no readings"
-        terminal.out.print(f"{channel.model.name}: {peaks}; {method} method, {delay}.", soft_wrap=True)
+        terminal.say(f"{channel.model.name}: {peaks}; {method} method, {delay}.")

@@ -5,21 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from rtkf._cli import options, terminal
-from rtkf._doubt import Doubt
-from rtkf._errors import InputError
+from rtkf._cli.options import general
+from rtkf._errors import InputError, concerning
 
 if TYPE_CHECKING:
-    from rtkf._files.record import Pick, ReadOptions, Record
-    from rtkf._identify.result import Identification
-    from rtkf._model import ChannelModel
+    from rtkf._coupled.taps import Tap
+    from rtkf._files.record import ReadOptions, Record
     from rtkf._signal import Signal
 
-_KNOWN = "A known input"
-_BALANCE = "A balance"
-_BURN = "Taps before and after a firing"
+_of_input = options.panel("A known input")
+_of_balance = options.panel("A balance")
+_of_burn = options.panel("Taps before and after a firing")
 
 
 def command(
@@ -27,73 +26,32 @@ def command(
     files: Annotated[
         list[Path], Argument(metavar="FILE...", help="A recording; with --coupled, one for each tap.")
     ],
-    out: Annotated[
-        Path | None, Option("--out", metavar="FILE", help="The model file to write, such as stand.toml.")
-    ] = None,
-    window: Annotated[
-        str | None, Option("--window", metavar="A:B", help="Look only between these times, in seconds.")
-    ] = None,
-    plot: Annotated[
-        Path | None, Option("--plot", metavar="FILE", help="Draw the fit and spectrum: .png, .pdf or .svg.")
-    ] = None,
-    known_input: Annotated[
-        str | None,
-        Option(
-            "--input",
-            metavar="COLUMN",
-            help="The measured force: a column by name or number from 1, or a file that holds only it.",
-            rich_help_panel=_KNOWN,
-        ),
-    ] = None,
-    step: Annotated[
-        bool, Option("--step", help="The force is one step, such as a cut wire.", rich_help_panel=_KNOWN)
-    ] = False,
-    after: Annotated[
-        Path | None,
-        Option(
-            "--after", metavar="FILE", help="The same test with the motor burnt out.", rich_help_panel=_BURN
-        ),
-    ] = None,
-    impulse: Annotated[
-        float | None,
-        Option("--impulse", metavar="NS", help="The motor's total impulse, in N s.", rich_help_panel=_BURN),
-    ] = None,
-    coupled: Annotated[
-        bool,
-        Option(
-            "--coupled",
-            help="Fit one model to all channels, which share their modes.",
-            rich_help_panel=_BALANCE,
-        ),
-    ] = False,
-    loads: Annotated[
-        list[str] | None,
-        Option(
-            "--load",
-            metavar="A,B,...",
-            help="Each component's load for one unit of a tap's force. Give one for each file. "
-            "By default, file i is a tap along component i.",
-            rich_help_panel=_BALANCE,
-        ),
-    ] = None,
-    accelerometers: Annotated[
-        list[str] | None,
-        Option(
-            "--accelerometer",
-            metavar="COLUMN",
-            help="One more reading. Repeatable.",
-            rich_help_panel=_BALANCE,
-        ),
-    ] = None,
-    discharge_s: options.Discharge = None,
+    out: Path | None = general("--out FILE", "The model file to write, such as stand.toml."),
+    window: str | None = general("--window A:B", "Look only between these times, in seconds."),
+    plot: Path | None = general("--plot FILE", "Draw the fit and spectrum: .png, .pdf or .svg."),
+    known_input: str | None = _of_input(
+        "--input COLUMN",
+        "The measured force: a column by name or number from 1, or a file that holds only it.",
+    ),
+    step: bool = _of_input("--step", "The force is one step, such as a cut wire."),
+    after: Path | None = _of_burn("--after FILE", "The same test with the motor burnt out."),
+    impulse: float | None = _of_burn("--impulse NS", "The motor's total impulse, in N s."),
+    coupled: bool = _of_balance("--coupled", "Fit one model to all channels, which share their modes."),
+    loads: list[str] | None = _of_balance(
+        "--load A,B,...",
+        "Each component's load for one unit of a tap's force. Give one for each file. "
+        "By default, file i is a tap along component i.",
+    ),
+    accelerometers: list[str] | None = _of_balance("--accelerometer COLUMN", "One more reading. Repeatable."),
+    discharge_s: list[float] | None = options.DISCHARGE,
     reading: options.Reading,
-    as_json: options.Json = False,
-    overwrite: options.Overwrite = False,
+    as_json: bool = options.JSON,
+    overwrite: bool = options.OVERWRITE,
 ) -> None:
     """Find the stand's modes in a firing, a tap or a step, and write them as a model."""
-    from rtkf._cli import compiling
+    from rtkf._cli import compiling, model_text
     from rtkf._figures.drawing import check_targets
-    from rtkf._jobs.identifying import identify_signal, reading_doubts, with_burnout, with_inherited_doubts
+    from rtkf._jobs.identifying import identify_signal, reading_doubts, with_burnout
     from rtkf._model import Model
 
     if step and known_input is not None:
@@ -109,18 +67,17 @@ def command(
         raise InputError(f"--out and --plot both name {out}. Give each its own file.")
     check_targets(plot, out, overwrite, [*files, *filter(None, [after, _input_file(known_input)])])
     if coupled:
-        from rtkf._cli.identify_coupled import read_taps, show
         from rtkf._figures.balance_figures import draw_spectra
         from rtkf._jobs.tapping import model_from_taps
 
-        taps = read_taps(files, reading, known_input, loads or [], accelerometers or [])
+        taps = _read_taps(files, reading, known_input, loads or [], accelerometers or [])
         with compiling.announced(), terminal.progress("Identifying"):
             whole, fit = model_from_taps(taps, step, len(accelerometers or ()), window_s, discharge_s or ())
         if out is not None:
             whole.save(out, overwrite)
         if plot is not None:
             draw_spectra(plot, fit, whole.names)
-        show(files, taps[0].rate_hz, whole, fit, as_json)
+        model_text.show_balance(files, taps[0].rate_hz, whole, fit, as_json)
         terminal.wrote(out, plot)
         return
     record, force = _read(file, reading, known_input)
@@ -131,13 +88,8 @@ def command(
     models, results, doubts = [], [], []
     with compiling.announced(), terminal.progress("Identifying") as progress:
         for signal in record.signals:
-            try:
-                model, found = identify_signal(
-                    signal, window_s=window_s, force=force, step=step, discharge_s=discharge_s or ()
-                )
-            except InputError as error:
-                raise InputError(f"{file}, {signal.name!r}: {error}") from None
-            model = with_inherited_doubts(model, signal, file.name, window_s)
+            with concerning(f"{file}, {signal.name!r}"):
+                model, found = identify_signal(signal, window_s, force, step, discharge_s or (), file.name)
             if later and impulse:
                 model = with_burnout(model, *later, impulse, step)
             models.append(model)
@@ -150,7 +102,7 @@ def command(
         from rtkf._figures.fit_figure import draw
 
         draw(plot, record, results)
-    _print(file, record.rate_hz, models, results, doubts, as_json)
+    model_text.show_channels(file, record.rate_hz, models, results, doubts, as_json)
     terminal.wrote(out, plot)
 
 
@@ -164,22 +116,16 @@ def _input_file(known_input: str | None) -> Path | None:
 
 def _read(file: Path, reading: "ReadOptions", known_input: str | None) -> "tuple[Record, Signal | None]":
     """The record without its input, and the input."""
-    from rtkf._files.read import read
-
-    def load(path: Path, reading: "ReadOptions", pick: "Pick") -> "Record":
-        with terminal.progress(f"Reading {path.name}") as progress:
-            return read(path, reading, progress, pick=pick)
-
-    record = load(file, reading, "force")
+    record = terminal.read(file, reading, "force")
     if known_input is None:
         return record, None
     if (path := _input_file(known_input)) is not None:
-        other = load(path, replace(reading, columns=(), unit=None), "one")
+        other = terminal.read(path, replace(reading, columns=(), unit=None), "one")
         _check_clocks(record, other)
         return record, other.signals[0]
-    (force,) = load(file, replace(reading, columns=(known_input,), unit=None), "all").signals
+    (force,) = terminal.read(file, replace(reading, columns=(known_input,), unit=None)).signals
     if not reading.columns and [signal.name for signal in record.signals] == [force.name]:
-        record = load(file, reading, "all")  # the input is the only column with a unit of force
+        record = terminal.read(file, reading)  # the input is the only column with a unit of force
     readings = tuple(signal for signal in record.signals if signal.name != force.name)
     if not readings:
         raise InputError(
@@ -199,24 +145,29 @@ def _check_clocks(record: "Record", other: "Record") -> None:
         raise InputError(f"{', but '.join(clocks)}. The input must share the reading's clock.")
 
 
-def _print(
-    file: Path,
-    rate_hz: float,
-    models: "list[ChannelModel]",
-    results: "list[Identification]",
-    doubts: "list[tuple[Doubt, ...]]",
-    as_json: bool,
-) -> None:
-    from rtkf._jobs.model_text import channel_entry, details, modes_table
+def _read_taps(
+    files: list[Path], reading: "ReadOptions", force: str | None, loads: list[str], accelerometers: list[str]
+) -> "list[Tap]":
+    """Read each file's components, accelerometers and force."""
+    from rtkf._jobs.tapping import taps_in
 
-    every = [doubt for own in doubts for doubt in own]
-    if as_json:
-        channels = list(map(channel_entry, models, results, doubts))
-        terminal.print_json({"file": str(file), "rate_hz": rate_hz, "channels": channels}, every)
-    else:
-        terminal.out.print(modes_table(models))
-        for model, found in zip(models, results, strict=True):
-            if found.modes or found.tones_hz or len(models) == 1:
-                lines = [f"{model.name}:"] * (len(models) > 1) + details(model, found)
-                terminal.out.print("\n" + "\n".join(lines), soft_wrap=True)
-    terminal.remark((), every)
+    vectors = list(map(_parse_load, loads))
+    extras = (*accelerometers, *([] if force is None else [force]))
+    records = []
+    for path in files:
+        record = terminal.read(path, reading)
+        more = terminal.read(path, replace(reading, columns=extras, unit=None)).signals if extras else ()
+        if len(more) < len(extras):
+            raise InputError("--input and --accelerometer name one column twice. Give each its own.")
+        names = [signal.name for signal in more]
+        records.append(record.only([name for name in record.names if name not in names]).extended(more))
+    terminal.remark(records[0].notes)
+    hammer = None if force is None else names.pop()
+    return taps_in(records, hammer, vectors, records[0].names if reading.columns else (), names)
+
+
+def _parse_load(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--load {text!r} is not a list of numbers. Write --load 0,1,0.25, say.") from None

@@ -18,7 +18,7 @@ _CLOCKS = {
 }
 
 
-def command(file: options.File, reading: options.Reading, as_json: options.Json = False) -> None:
+def command(file: options.File, reading: options.Reading, as_json: bool = options.JSON) -> None:
     """Show how a file is read: its format, time, rate and channels."""
     from rtkf._files.summary import summarise
     from rtkf._recording.provenance import inherited_doubts

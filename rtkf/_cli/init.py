@@ -2,13 +2,15 @@
 
 import filecmp
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.table import Column, Table
 
 from rtkf._cli import options, terminal
+from rtkf._cli.options import general
 from rtkf._errors import InputError
 
 _DEFAULT = "test-stand"
@@ -18,18 +20,13 @@ def command(
     name: Annotated[
         str, typer.Argument(metavar="NAME", help="The shipped set-up to start from. See --list.")
     ] = _DEFAULT,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The file to write.", show_default="NAME.toml")
-    ] = None,
-    port: Annotated[
-        str | None,
-        typer.Option(
-            metavar="PORT", help="Listen to the device on this serial port, and write a set-up for it."
-        ),
-    ] = None,
-    list_only: Annotated[bool, typer.Option("--list", help="List the shipped set-ups.")] = False,
-    overwrite: options.Overwrite = False,
-    as_json: options.Json = False,
+    out: Path | None = general("--out FILE", "The file to write.", show_default="NAME.toml"),
+    port: str | None = general(
+        "--port PORT", "Listen to the device on this serial port, and write a set-up for it."
+    ),
+    list_only: bool = general("--list", "List the shipped set-ups."),
+    overwrite: bool = options.OVERWRITE,
+    as_json: bool = options.JSON,
 ) -> None:
     """Write a commented set-up, to edit for your stand."""
     from rtkf._stream.shipped import shipped_setups
@@ -56,9 +53,9 @@ def command(
 
 
 def _say_written(written: list[Path]) -> None:
-    path = f'"{written[0]}"' if " " in str(written[0]) else written[0]
-    terminal.out.print(f"Wrote {' and '.join(map(str, written))}. Edit it, then:", soft_wrap=True)
-    terminal.out.print(f"  rtkf check {path}\n  rtkf run {path}", soft_wrap=True)
+    path = terminal.quoted(written[0])
+    terminal.say(f"Wrote {' and '.join(map(str, written))}. Edit it, then:")
+    terminal.say(f"  rtkf check {path}\n  rtkf run {path}")
 
 
 def _detect(port: str, out: Path, overwrite: bool, as_json: bool) -> None:
@@ -67,9 +64,7 @@ def _detect(port: str, out: Path, overwrite: bool, as_json: bool) -> None:
 
     check_target(out, overwrite)
     if not as_json:
-        terminal.out.print(
-            f"Listening to {port}. This takes from a few seconds to half a minute.", soft_wrap=True
-        )
+        terminal.say(f"Listening to {port}. This takes from a few seconds to half a minute.")
     driver, found = detect_device(port)
     with replacing(out) as temporary:
         temporary.write_text(setup_text(driver, found), "utf-8")
@@ -78,8 +73,7 @@ def _detect(port: str, out: Path, overwrite: bool, as_json: bool) -> None:
         terminal.print_json({"setup": None, "files": [out], **keys, "notes": found.notes})
         return
     keys_found = ", ".join(f"{key} = {value!r}" for key, value in found.source.items() if key != "port")
-    for line in (f"Found {keys_found}.", *found.notes):
-        terminal.out.print(line, soft_wrap=True)
+    terminal.say(f"Found {keys_found}.", *found.notes)
     _say_written([out])
 
 
@@ -94,8 +88,6 @@ def _chosen(name: str, shipped: Mapping[str, Path]) -> Path:
 
 
 def _list(shipped: Mapping[str, Path], as_json: bool) -> None:
-    from rich.table import Column, Table
-
     from rtkf._settings import load_toml
 
     documents = {name: load_toml(path) for name, path in shipped.items()}
@@ -115,10 +107,10 @@ def _list(shipped: Mapping[str, Path], as_json: bool) -> None:
 def _copy(setup: Path, out: Path, overwrite: bool) -> list[Path]:
     """Copy a set-up and the files beside it that it names. Nothing is written unless all may be."""
     from rtkf._atomic import check_target, replacing
-    from rtkf._settings import load_toml
+    from rtkf._settings import load_toml, texts_in
 
     copies = {setup: out}
-    named = set(_strings(load_toml(setup)))
+    named = {text for _, text in texts_in(load_toml(setup))}
     for companion in sorted(setup.parent.iterdir()):
         target = out.parent / companion.name
         if companion.name in named and not (target.is_file() and filecmp.cmp(companion, target, False)):
@@ -129,11 +121,3 @@ def _copy(setup: Path, out: Path, overwrite: bool) -> list[Path]:
         with replacing(target) as temporary:
             shutil.copyfile(original, temporary)
     return list(copies.values())
-
-
-def _strings(value: object) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for entry in value.values() if isinstance(value, dict) else value:
-            yield from _strings(entry)

@@ -1,7 +1,7 @@
 """What `rtkf run` and `rtkf demo` share: their options, the display, and the summary."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +11,7 @@ from rich.filesize import decimal
 from rich.text import Text
 
 from rtkf._cli import options, terminal
+from rtkf._cli.options import general
 from rtkf._errors import RtkfError
 
 if TYPE_CHECKING:
@@ -21,23 +22,14 @@ if TYPE_CHECKING:
 class RunOptions:
     """The options of both commands."""
 
-    duration_s: Annotated[
-        float | None, typer.Option("--duration", metavar="S", help="End after this many seconds of signal.")
-    ] = None
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", help="The recording, .tdms or .csv. Default: a new file named after the time."
-        ),
-    ] = None
-    no_plot: Annotated[
-        bool, typer.Option("--no-plot", help="Show the status in the terminal, with no window.")
-    ] = False
-    fast: Annotated[bool, typer.Option("--fast", help="Run a simulation or replay as fast as it can go.")] = (
-        False
+    duration_s: float | None = general("--duration S", "End after this many seconds of signal.")
+    out: Path | None = general(
+        "--out FILE", "The recording, .tdms or .csv. Default: a new file named after the time."
     )
-    overwrite: options.Overwrite = False
-    json: options.Json = False
+    no_plot: bool = general("--no-plot", "Show the status in the terminal, with no window.")
+    fast: bool = general("--fast", "Run a simulation or replay as fast as it can go.")
+    overwrite: bool = options.OVERWRITE
+    json: bool = options.JSON
 
 
 Asked = Annotated[RunOptions, RunOptions]
@@ -45,8 +37,7 @@ Asked = Annotated[RunOptions, RunOptions]
 
 def getting_ready() -> AbstractContextManager[object]:
     """A spinner, on a terminal, for the seconds of loading and compiling in which no sample is taken."""
-    message = Text("Getting ready, not yet sampling.")
-    return terminal.err.status(message, spinner="line") if terminal.err.is_terminal else nullcontext()
+    return terminal.spinner("Getting ready, not yet sampling.", "line")
 
 
 def run_and_tell(
@@ -60,13 +51,13 @@ def run_and_tell(
         waiting = stack.enter_context(ExitStack())
         waiting.enter_context(getting_ready())
         from rtkf._cli import compiling
-        from rtkf._display import open_monitor
+        from rtkf._display.display import Display
         from rtkf._stream.run_summary import Summary
         from rtkf._stream.running import run
 
         if compile_ahead:
             waiting.enter_context(compiling.announced(ahead=True))
-        monitor = stack.enter_context(closing(open_monitor(not asked.no_plot, on_ready=waiting.close)))
+        monitor = stack.enter_context(closing(Display(not asked.no_plot, on_ready=waiting.close)))
         try:
             summary = run(
                 setup,
@@ -124,9 +115,7 @@ def _print_summary(summary: "Summary") -> None:
     rows += [("Recorded", _with_size(path)) for path in summary.files] or [("Recorded", "nothing")]
     rows += [("Report", str(path)) for path in summary.reports]
     for (label, text), (above, _) in zip(rows, [("", ""), *rows], strict=False):
-        terminal.out.print(
-            Text.assemble((f"{'' if label == above else label:10}", "bold"), text), soft_wrap=True
-        )
+        terminal.say(Text.assemble((f"{'' if label == above else label:10}", "bold"), text))
 
 
 def _with_size(path: Path) -> str:

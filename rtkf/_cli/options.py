@@ -14,71 +14,52 @@ if TYPE_CHECKING:
     from rtkf._files.record import ReadOptions
     from rtkf._jobs.choosing import StandOptions
 
-_STAND = "The stand"
+
+def panel(title: str | None) -> Callable[..., Any]:
+    """The maker of the options that the help lists under this title, or with None among the general ones."""
+
+    def option(usage: str, text: str, default: object = None, **more: Any) -> Any:
+        """`usage` is as in "--out FILE". With no second word it is a flag, which is off by default."""
+        flag, _, metavar = usage.partition(" ")
+        default = default if metavar else False
+        return Option(default, flag, metavar=metavar or None, help=text, rich_help_panel=title, **more)
+
+    return option
+
+
+general, of_stand, _of_reading = panel(None), panel("The stand"), panel("Reading the file")
 
 File = Annotated[
     Path,
     Argument(metavar="FILE", help="A recording, or a file of samples: text, TDMS, Excel, MATLAB and more."),
 ]
-Modes = Annotated[
-    list[str] | None,
-    Option(
-        "--mode",
-        metavar="HZ:ZETA",
-        help="A mode's frequency and damping ratio, and perhaps :SHARE. Repeatable.",
-        rich_help_panel=_STAND,
-    ),
-]
-Model = Annotated[
-    Path | None,
-    Option(
-        "--model",
-        metavar="FILE",
-        help="A model file from `rtkf identify`, or a set-up.",
-        rich_help_panel=_STAND,
-    ),
-]
-Discharge = Annotated[
-    list[float] | None,
-    Option(
-        "--discharge-s",
-        metavar="S",
-        help="A piezo sensor's or AC coupling's time constant. Repeatable.",
-        rich_help_panel=_STAND,
-    ),
-]
-
-Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing files.")]
-
-
-def _of_reading(flag: str, metavar: str, text: str, **more: Any) -> Any:
-    return Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file", **more)
+MODES = of_stand("--mode HZ:ZETA", "A mode's frequency and damping ratio, and perhaps :SHARE. Repeatable.")
+MODEL = of_stand("--model FILE", "A model file from `rtkf identify`, or a set-up.")
+DISCHARGE = of_stand("--discharge-s S", "A piezo sensor's or AC coupling's time constant. Repeatable.")
+JSON = general("--json", "Print one JSON object.")
+OVERWRITE = general("--overwrite", "Replace existing files.")
 
 
 def _reading(
-    columns: Annotated[
-        list[str] | None, _of_reading("--column", "COLUMN", "A signal, by name or number from 1. Repeatable.")
-    ] = None,
-    time_column: Annotated[
-        str | None,
-        _of_reading("--time-column", "COLUMN", "The time, by name or number from 1; none ignores it."),
-    ] = None,
-    time_unit: Annotated[
-        str | None, _of_reading("--time-unit", "UNIT", "The time's unit: s, ms, us, ns, min, h or d.")
-    ] = None,
-    rate_hz: Annotated[float | None, _of_reading("--rate", "HZ", "Samples per second.")] = None,
-    unit: Annotated[str | None, _of_reading("--unit", "UNIT", "The signal's unit, such as N or lbf.")] = None,
-    skip_rows: Annotated[
-        int | None, _of_reading("--skip-rows", "N", "Lines to ignore at the top.", min=0)
-    ] = None,
+    columns: list[str] | None = _of_reading(
+        "--column COLUMN", "A signal, by name or number from 1. Repeatable."
+    ),
+    time_column: str | None = _of_reading(
+        "--time-column COLUMN", "The time, by name or number from 1; none ignores it."
+    ),
+    time_unit: str | None = _of_reading("--time-unit UNIT", "The time's unit: s, ms, us, ns, min, h or d."),
+    rate_hz: float | None = _of_reading("--rate HZ", "Samples per second."),
+    unit: str | None = _of_reading("--unit UNIT", "The signal's unit, such as N or lbf."),
+    skip_rows: int | None = _of_reading("--skip-rows N", "Lines to ignore at the top.", min=0),
 ) -> "ReadOptions":
     from rtkf._files.record import ReadOptions
 
     return ReadOptions(tuple(columns or ()), time_column, time_unit, rate_hz, unit, skip_rows)
 
 
-def _stand(modes: Modes = None, model: Model = None, discharge_s: Discharge = None) -> "StandOptions":
+def _stand(
+    modes: list[str] | None = MODES, model: Path | None = MODEL, discharge_s: list[float] | None = DISCHARGE
+) -> "StandOptions":
     from rtkf._jobs.choosing import StandOptions
     from rtkf._model import read_model
     from rtkf._stand import Stand
@@ -99,19 +80,17 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     options, less any whose name the command uses itself, and the command gets what `gather` makes of them.
     """
     own = inspect.signature(command).parameters
-    groups: dict[str, tuple[Callable[..., object], list[str]]] = {}
-    shown = []
+    groups, shown = {}, []
     for name, parameter in own.items():
         if callable(gather := getattr(parameter.annotation, "__metadata__", [None])[0]):
-            members = [one for one in inspect.signature(gather).parameters.values() if one.name not in own]
-            groups[name] = gather, [one.name for one in members]
-            shown += members
+            groups[name] = gather, (members := inspect.signature(gather).parameters)
+            shown += [one for one in members.values() if one.name not in own]
         else:
             shown.append(parameter)
 
     def spelt_out(**values: object) -> None:
         for name, (gather, keys) in groups.items():
-            values[name] = gather(**{key: values.pop(key) for key in keys})
+            values[name] = gather(**{key: None if key in own else values.pop(key) for key in keys})
         command(**values)
 
     vars(spelt_out)["__signature__"] = inspect.Signature(

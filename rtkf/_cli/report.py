@@ -1,74 +1,51 @@
 """`rtkf report`: the figures of a firing or a wind-tunnel run."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from rich.text import Text
 
 from rtkf._cli import options, terminal
+from rtkf._cli.options import general
 
-if TYPE_CHECKING:
-    from rtkf._report.content import Report
-
-
-def _firing(text: str, **more: Any) -> Any:
-    return Option(help=text, rich_help_panel="A firing", **more)
-
-
-def _chamber(text: str, **more: Any) -> Any:
-    return Option(help=text, rich_help_panel="Chamber pressure", **more)
-
-
-def _header(text: str, **more: Any) -> Any:
-    return Option(help=text, rich_help_panel="The motor file", **more)
+_of_firing = options.panel("A firing")
+_of_chamber = options.panel("Chamber pressure")
+_of_motor = options.panel("The motor file")
 
 
 def command(
     *,
     file: options.File,
-    tunnel: Annotated[
-        bool, Option("--tunnel", help="A wind-tunnel run: peak and steady load of each channel.")
-    ] = False,
-    plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Write a one-page figure: .png, .pdf or .svg.")
-    ] = None,
-    window: Annotated[
-        str | None, Option(metavar="A:B", help="Use only these seconds, lead-in included.")
-    ] = None,
-    baseline: Annotated[
-        float | None, Option(metavar="NUMBER", help="What no force reads as, if not the quiet lead-in.")
-    ] = None,
-    event: Annotated[int | None, _firing("Which of the listed events is the burn.", metavar="N")] = None,
-    propellant_kg: Annotated[float | None, _firing("For the specific impulse.", metavar="KG")] = None,
-    vertical: Annotated[
-        bool, Option("--vertical", help="Correct for burnt propellant weight.", rich_help_panel="A firing")
-    ] = False,
-    scale: Annotated[
-        float | None, _firing("Newtons for each raw unit. It corrects a recording's own.", metavar="NUMBER")
-    ] = None,
-    pressure: Annotated[str | None, _chamber("Its column, if there are several.", metavar="NAME")] = None,
-    throat_mm: Annotated[
-        float | None, _chamber("The diameter, for c* and the thrust coefficient.", metavar="MM")
-    ] = None,
-    ambient_kpa: Annotated[
-        float | None, _chamber("The air's pressure, if not 101.3 or measured.", metavar="KPA")
-    ] = None,
-    eng: Annotated[
-        Path | None, _header("Write a RASP .eng file, for OpenRocket or RocketPy.", metavar="FILE")
-    ] = None,
-    eng_points: Annotated[
-        int, _header("The most points that it may hold.", metavar="N", min=8, max=2000)
-    ] = 32,
-    motor_name: Annotated[str | None, _header("By default the designation.", metavar="NAME")] = None,
-    diameter_mm: Annotated[float | None, _header("Of the motor.", metavar="MM")] = None,
-    length_mm: Annotated[float | None, _header("Of the motor.", metavar="MM")] = None,
-    delays: Annotated[str | None, _header("Such as 6-10-14, or P for plugged.", metavar="LIST")] = None,
-    loaded_kg: Annotated[float | None, _header("The motor with its propellant.", metavar="KG")] = None,
-    maker: Annotated[str | None, _header("Who made the motor.", metavar="NAME")] = None,
+    tunnel: bool = general("--tunnel", "A wind-tunnel run: peak and steady load of each channel."),
+    plot: Path | None = general("--plot FILE", "Write a one-page figure: .png, .pdf or .svg."),
+    window: str | None = general("--window A:B", "Use only these seconds, lead-in included."),
+    baseline: float | None = general(
+        "--baseline NUMBER", "What no force reads as, if not the quiet lead-in."
+    ),
+    event: int | None = _of_firing("--event N", "Which of the listed events is the burn."),
+    propellant_kg: float | None = _of_firing("--propellant-kg KG", "For the specific impulse."),
+    vertical: bool = _of_firing("--vertical", "Correct for burnt propellant weight."),
+    scale: float | None = _of_firing(
+        "--scale NUMBER", "Newtons for each raw unit. It corrects a recording's own."
+    ),
+    pressure: str | None = _of_chamber("--pressure NAME", "Its column, if there are several."),
+    throat_mm: float | None = _of_chamber(
+        "--throat-mm MM", "The diameter, for c* and the thrust coefficient."
+    ),
+    ambient_kpa: float | None = _of_chamber(
+        "--ambient-kpa KPA", "The air's pressure, if not 101.3 or measured."
+    ),
+    eng: Path | None = _of_motor("--eng FILE", "Write a RASP .eng file, for OpenRocket or RocketPy."),
+    eng_points: int = _of_motor("--eng-points N", "The most points that it may hold.", 32, min=8, max=2000),
+    motor_name: str | None = _of_motor("--motor-name NAME", "By default the designation."),
+    diameter_mm: float | None = _of_motor("--diameter-mm MM", "Of the motor."),
+    length_mm: float | None = _of_motor("--length-mm MM", "Of the motor."),
+    delays: str | None = _of_motor("--delays LIST", "Such as 6-10-14, or P for plugged."),
+    loaded_kg: float | None = _of_motor("--loaded-kg KG", "The motor with its propellant."),
+    maker: str | None = _of_motor("--maker NAME", "Who made the motor."),
     stand: options.GivenStand,
     reading: options.Reading,
-    as_json: options.Json = False,
-    overwrite: options.Overwrite = False,
+    as_json: bool = options.JSON,
+    overwrite: bool = options.OVERWRITE,
 ) -> None:
     """Give the figures of a firing or a wind-tunnel run, from any file or recording."""
     from rtkf._cli import compiling
@@ -76,29 +53,29 @@ def command(
     from rtkf._jobs.reporting import make_report, read_for_report
     from rtkf._report.report_options import ReportOptions
 
-    motor = Motor(motor_name or "", diameter_mm, length_mm, delays, propellant_kg, loaded_kg, maker)
-    window_s = options.parse_window(window)
-    asked = ReportOptions.among(locals(), motor=motor, window_s=window_s)
-    asked.check(overwrite, [file, *([Path(stand.model.origin)] if stand.model else [])])
+    asked = ReportOptions(
+        tunnel=tunnel,
+        window_s=options.parse_window(window),
+        baseline=baseline,
+        vertical=vertical,
+        scale=scale,
+        motor=Motor(motor_name or "", diameter_mm, length_mm, delays, propellant_kg, loaded_kg, maker),
+        event=event,
+        pressure=pressure,
+        throat_mm=throat_mm,
+        ambient_kpa=ambient_kpa,
+        plot=plot,
+        eng=eng,
+        eng_points=eng_points,
+    )
+    asked.check(overwrite, [file, *stand.files])
     with terminal.progress(f"Reading {file.name}") as progress:
         record, names = read_for_report(file, reading, stand, tunnel, progress)
     with compiling.announced(), terminal.progress("Reporting") as progress:
         report = make_report(record, names, asked, stand, progress)
-    _print(report, as_json)
-    terminal.wrote(eng, plot)
-
-
-def _print(report: "Report", as_json: bool) -> None:
-    from rich.text import Text
-
     if as_json:
         terminal.print_json(report.as_json(), report.doubts)
     else:
-        terminal.out.print(Text(report.title, "bold"), Text(report.summary), sep="\n")
-        for label, text in report.about.facts():
-            terminal.out.print(Text(f"{label}: {text}"), soft_wrap=True)
-        for table in report.tables:  # a narrow terminal may wrap a row, but no number is cut or folded
-            heads, *rows = str(table).splitlines()
-            terminal.out.print("", Text(heads, "bold"), *rows, sep="\n", soft_wrap=True)
-        terminal.out.print()
+        terminal.say(*(Text(line, "bold" * is_heading) for line, is_heading in report.lines()))
     terminal.remark(report.notes, report.warnings)
+    terminal.wrote(eng, plot)

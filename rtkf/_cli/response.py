@@ -2,11 +2,12 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Option
+from rich.table import Column
 
 from rtkf._cli import options, terminal
+from rtkf._cli.options import general
 from rtkf._errors import InputError
 from rtkf._numbers import rounded
 
@@ -19,35 +20,20 @@ _EXAMPLE_MODE, _EXAMPLE_RATE_HZ = "62:0.02", 10_000.0
 
 
 def command(
-    modes: options.Modes = None,
-    model: options.Model = None,
-    channel: Annotated[
-        str | None, Option("--channel", metavar="NAME", help="Which channel of the model, by name.")
-    ] = None,
-    rate_hz: Annotated[float | None, Option("--rate", metavar="HZ", help="Samples per second.")] = None,
-    responses_ms: Annotated[
-        list[float] | None,
-        Option(
-            "--response-ms",
-            metavar="MS",
-            help="A tuning to show. Repeatable; by default half, once and twice the usual.",
-        ),
-    ] = None,
-    lag_ms: Annotated[
-        float | None, Option("--lag-ms", metavar="MS", help="Wait this long for later samples.")
-    ] = None,
-    method: Annotated[str, Option("--method", metavar="live|paper", help="Which filter.")] = "live",
-    force_variances: Annotated[
-        list[float] | None, Option("--force-variance", metavar="NUMBER", help="For paper: σf². Repeatable.")
-    ] = None,
-    noise_variance: Annotated[
-        float | None, Option("--noise-variance", metavar="NUMBER", help="For paper: σx² (default 1).")
-    ] = None,
-    plot: Annotated[
-        Path | None, Option("--plot", metavar="FILE", help="Draw the responses: .png, .pdf or .svg.")
-    ] = None,
-    as_json: options.Json = False,
-    overwrite: options.Overwrite = False,
+    modes: list[str] | None = options.MODES,
+    model: Path | None = options.MODEL,
+    channel: str | None = general("--channel NAME", "Which channel of the model, by name."),
+    rate_hz: float | None = general("--rate HZ", "Samples per second."),
+    responses_ms: list[float] | None = general(
+        "--response-ms MS", "A tuning to show. Repeatable; by default half, once and twice the usual."
+    ),
+    lag_ms: float | None = general("--lag-ms MS", "Wait this long for later samples."),
+    method: str = general("--method live|paper", "Which filter.", "live"),
+    force_variances: list[float] | None = general("--force-variance NUMBER", "For paper: σf². Repeatable."),
+    noise_variance: float | None = general("--noise-variance NUMBER", "For paper: σx² (default 1)."),
+    plot: Path | None = general("--plot FILE", "Draw the responses: .png, .pdf or .svg."),
+    as_json: bool = options.JSON,
+    overwrite: bool = options.OVERWRITE,
 ) -> None:
     """Show the live filter's delay, rise time, bandwidth and noise for a stand, at several tunings."""
     from rtkf._cli import compiling
@@ -143,12 +129,8 @@ def _paper_designs(
 
 
 def _print(stand: "ChannelModel", figures: "dict[str, Response]") -> None:
-    from rich import box
-    from rich.table import Table
-
-    table = Table("", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for label in figures:
-        table.add_column(label.replace(" = ", "\n"), justify="right")
+    headings = (Column(label.replace(" = ", "\n"), justify="right") for label in figures)
+    table = terminal.ruled_table("", *headings)
     columns = figures.values()
     rows: dict[str, list[float | None]] = {
         "Delay (ms)": [own.delay_ms for own in columns],

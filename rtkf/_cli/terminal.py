@@ -6,18 +6,27 @@ Markup is off, so that a user's channel name is always printed as it stands.
 import json
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
 from rtkf._doubt import Doubt, as_json
 
+if TYPE_CHECKING:
+    from rtkf._files.record import Pick, ReadOptions, Record
+
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+
+def say(*lines: str | Text) -> None:
+    """Print lines of a result. A narrow terminal may wrap one, but no number is cut or folded."""
+    out.print(*lines, sep="\n", soft_wrap=True)
 
 
 def note(message: str) -> None:
@@ -47,6 +56,16 @@ def wrote(*paths: Path | None) -> None:
     """Name the files that were asked for, and have been written."""
     for path in filter(None, paths):
         note(f"Wrote {path}.")
+
+
+def quoted(path: Path) -> str:
+    """A path as it is typed in a command."""
+    return f'"{path}"' if " " in str(path) else str(path)
+
+
+def ruled_table(*columns: Column | str) -> Table:
+    """An empty table with a rule under its headings."""
+    return Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
 
 
 def print_facts(facts: Mapping[str, str]) -> None:
@@ -94,3 +113,16 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda done: bar.update(task, completed=done)
+
+
+def spinner(message: str, kind: str = "dots") -> AbstractContextManager[object]:
+    """Show on a terminal that something of unknown length is under way."""
+    return err.status(Text(message), spinner=kind) if err.is_terminal else nullcontext()
+
+
+def read(path: Path, reading: "ReadOptions", pick: "Pick" = "all") -> "Record":
+    """Read a file behind a bar."""
+    from rtkf._files.read import read
+
+    with progress(f"Reading {path.name}") as show:
+        return read(path, reading, show, pick=pick)

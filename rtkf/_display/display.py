@@ -26,6 +26,8 @@ LINGER_S = 30.0
 class Display:
     """A `SavingMonitor`. Whatever becomes of the window, the run goes on.
 
+    Nothing starts before `open`, which calls `on_ready` once any window is up and before it prints anything.
+
     Attributes:
         window: The window's process, from a successful `open` until `close`.
     """

@@ -124,13 +124,11 @@ def trace(values: Floats, rate_hz: float, start_s: float = 0.0, bins: int = 2000
     width = len(values) // bins
     if width <= 2:
         return start_s + np.arange(len(values)) / rate_hz, values
-    kept = [0, len(values) - 1]
-    for first in range(0, len(values), width):
-        part = values[first : first + width]
-        missing = np.isnan(part)
-        kept.append(first + int(np.where(missing, np.inf, part).argmin()))
-        kept.append(first + int(np.where(missing, -np.inf, part).argmax()))
-    indices = np.unique(kept)
+    rows = np.pad(values, (0, -len(values) % width), constant_values=np.nan).reshape(-1, width)
+    missing, firsts = np.isnan(rows), np.arange(0, len(values), width)
+    lowest = np.where(missing, np.inf, rows).argmin(axis=1)
+    highest = np.where(missing, -np.inf, rows).argmax(axis=1)
+    indices = np.unique(np.r_[0, firsts + lowest, firsts + highest, len(values) - 1])
     return start_s + indices / rate_hz, values[indices]
 
 
@@ -140,8 +138,6 @@ def spectrum(values: Floats, rate_hz: float, bins: int = 1500) -> tuple[Floats, 
     A steady sine of amplitude A reads about A. Only the outer tenths are tapered, so that a
     transient counts in full wherever it lies. Missing samples are bridged by straight lines.
     """
-    from scipy import fft
-
     known = np.isfinite(values)
     if np.count_nonzero(known) < 4:
         return np.empty(0), np.empty(0)
@@ -149,9 +145,15 @@ def spectrum(values: Floats, rate_hz: float, bins: int = 1500) -> tuple[Floats, 
         values = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
     place = np.linspace(0, 1, len(values))
     window = np.sin(np.pi / 2 * np.minimum(10 * np.minimum(place, 1 - place), 1)) ** 2
-    length = fft.next_fast_len(len(values), real=True)
+    length = fast_length(len(values))
     tapered = (values - np.average(values, weights=window)) * window
-    amplitudes = np.abs(fft.rfft(tapered, length)) * (2 / window.sum())
+    amplitudes = np.abs(np.fft.rfft(tapered, length)) * (2 / window.sum())
     edges = np.unique(np.geomspace(1, len(amplitudes), bins).round().astype(int))
     peaks = np.array([a + amplitudes[a:b].argmax() for a, b in pairwise(edges)])
     return peaks * (rate_hz / length), amplitudes[peaks]
+
+
+def fast_length(least: int) -> int:
+    """The next product of 2, 3 and 5, as SciPy's `next_fast_len`. Loading that would hold up the window."""
+    odd = (3**threes * 5**fives for threes in range(20) for fives in range(14))
+    return int(min(factor << (-(-least // factor) - 1).bit_length() for factor in odd))

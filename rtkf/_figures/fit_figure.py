@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.ticker import LogLocator
-from scipy import fft
 from scipy.interpolate import CubicSpline
 
-from rtkf._figures.drawing import ACCENT, ESTIMATE, MUTED, RAW, drawing, spectrum, trace
+from rtkf._figures.drawing import ACCENT, ESTIMATE, MUTED, RAW, drawing, fast_length, spectrum, trace
 from rtkf._files.record import Record
 from rtkf._identify.result import FittedWindow, Identification
 from rtkf._signal import Signal
 from rtkf._types import Floats
+from rtkf._units import with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,7 @@ def _channel(panel: "SubFigure", record: Record, channel: Signal, found: Identif
     title = f"{channel.name} in {record.path.name}: {outcome}"
     panel.suptitle(title, x=0.005, ha="left", size=12, weight="bold")
     axes = panel.subplot_mosaic("RR;FS" if count else "R;S", height_ratios=(2, 3))
-    label = f"Reading ({channel.unit})" if channel.unit else "Reading"
+    label = with_unit("Reading", channel.unit)
     _record(axes["R"], record, channel, found, label)
     if count:
         strongest = max(found.windows, key=lambda window: np.sum((window.fitted - window.smooth) ** 2))
@@ -98,7 +98,7 @@ def _spectra(axes: "Axes", found: Identification) -> None:
     """The spectra of the ringing and of what the fit leaves, over all the windows."""
     step_s = float(np.diff(found.windows[0].time_s).min())
     places = [np.rint((each.time_s - each.time_s[0]) / step_s).astype(int) for each in found.windows]
-    length = fft.next_fast_len(max(2 * max(each[-1] for each in places) + 2, 4096), real=True)
+    length = fast_length(max(2 * max(int(each[-1]) for each in places) + 2, 4096))
     cycle = 1 / (found.modes[0].frequency_hz * step_s)
     powers, longest = np.zeros((2, length // 2 + 1)), 0.0
     for window, place in zip(found.windows, places, strict=True):
@@ -108,9 +108,9 @@ def _spectra(axes: "Axes", found: Identification) -> None:
         taper = rise * np.cos(np.pi / 2 * place / (place[-1] + 1)) ** 2
         even = np.zeros((2, length))
         even[:, place] = (window.reading - np.array([window.fitted, window.smooth])) * taper
-        powers += np.abs(fft.rfft(even)) ** 2
+        powers += np.abs(np.fft.rfft(even)) ** 2
         longest = max(longest, taper.sum())
-    hz = fft.rfftfreq(length, step_s)
+    hz = np.fft.rfftfreq(length, step_s)
     shown = (hz >= found.modes[0].frequency_hz / 4) & (hz <= found.modes[-1].frequency_hz * 3)
     for power, colour, name in zip(powers, (RAW, ESTIMATE), ("Left by the fit", "Ringing"), strict=True):
         axes.loglog(hz[shown], 2 * np.sqrt(power[shown]) / longest, color=colour, lw=0.9, label=name)

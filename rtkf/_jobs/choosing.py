@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
+from typing import Literal, TypeAlias, get_args
 
 from rtkf._crosstalk import part_of
 from rtkf._doubt import Doubt
@@ -14,6 +15,9 @@ from rtkf._recalibration import is_calibrated_already
 from rtkf._signal import Signal
 from rtkf._stand import Matrix, Stand
 from rtkf._units import newtons_per
+
+MethodName: TypeAlias = Literal["adaptive", "smooth", "live", "paper"]
+_ModesFrom: TypeAlias = Literal["user", "recording", "signal"]
 
 _CALIBRATION = {"scale", "offset", "gain", "raw_unit", "unit"}
 
@@ -37,12 +41,17 @@ class StandOptions:
         if self.scale is not None and not 0 < abs(self.scale) < math.inf:
             raise InputError(f"--scale must be a finite number other than 0, not {self.scale:g}.")
 
+    @property
+    def files(self) -> list[Path]:
+        """The model's file, which no output may replace."""
+        return [Path(self.model.origin)] if self.model else []
+
 
 @dataclass(frozen=True)
 class Method:
     """How to filter. A tuning left as None comes from the model, or else is the default."""
 
-    name: Literal["adaptive", "smooth", "live", "paper"] = "adaptive"
+    name: MethodName = "adaptive"
     response_ms: float | None = None
     lag_ms: float | None = None
     force_variance: float | None = None
@@ -52,7 +61,7 @@ class Method:
     at_rest: bool = False
 
     def __post_init__(self) -> None:
-        if self.name not in ("adaptive", "smooth", "live", "paper"):
+        if self.name not in get_args(MethodName):
             raise InputError(f"the method must be 'adaptive', 'smooth', 'live' or 'paper', not {self.name!r}")
         for flag, given, takers in (
             ("--response-ms", self.response_ms is not None, ("smooth", "live", "adaptive")),
@@ -77,7 +86,7 @@ class Chosen:
     """One signal's model as far as it is given, and where its modes are from."""
 
     model: ChannelModel
-    modes_from: Literal["user", "recording", "signal"]
+    modes_from: _ModesFrom
     doubts: tuple[Doubt, ...] = ()
 
 
@@ -93,7 +102,7 @@ def choose_model(record: Record, signal: Signal, given: StandOptions, method: Me
     tied = recorded and (
         recorded.balance or (recorded.adds_estimates and set(recorded.sum or ()) <= set(record.names))
     )
-    modes_from: Literal["user", "recording", "signal"] = "user"
+    modes_from: _ModesFrom = "user"
     doubts: tuple[Doubt, ...] = ()
     balance = None
     if given.model:

@@ -6,20 +6,20 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from rtkf._chain.carrying import Recalibrator, crosstalk_doubts
-from rtkf._doubt import Doubt, resolved
+from rtkf._chain.carrying import crosstalk_doubts
+from rtkf._doubt import Doubt, distinct, resolved
 from rtkf._files.record import Record, RecordStream
 from rtkf._jobs import together, zeros
-from rtkf._jobs.choosing import Chosen, Method, StandOptions, choose_crosstalk, choose_model
+from rtkf._jobs.choosing import Chosen, Method, StandOptions, choose_model
 from rtkf._jobs.identifying import identify_signal
 from rtkf._jobs.live_pass import LivePass
 from rtkf._jobs.outcome import Outcome, described, peak_of
-from rtkf._jobs.smoothing import Smoothing
+from rtkf._jobs.smoothing import smoothed
 from rtkf._jobs.survey import Survey, survey
 from rtkf._model import ChannelModel
 from rtkf._numbers import quantity
 from rtkf._signal import Faults, Signal, Zero
-from rtkf._types import Progress
+from rtkf._types import Progress, no_progress
 
 
 class Estimation:
@@ -30,31 +30,34 @@ class Estimation:
         outcomes: One for each signal. Peaks and doubts are complete once `pieces` has ended.
     """
 
-    def __init__(self, source: RecordStream, given: StandOptions, method: Method, progress: Progress) -> None:
+    def __init__(
+        self, source: RecordStream, given: StandOptions, method: Method, progress: Progress = no_progress
+    ) -> None:
         source = together.with_sums(source, given, method)
         self._source, self._given, self._method = source, given, method
         chosen = [choose_model(source.head, signal, given, method) for signal in source.head.signals]
         chosen = together.whole_balances(chosen, source.head.path, given.model)
-        crosstalk, why_not = choose_crosstalk(source.head, given.model, chosen)
-        from_raw = bool(given.model and given.model.from_raw and not given.scale)
-        self._calibrator = Recalibrator(source.head, [one.model for one in chosen], crosstalk, from_raw)
+        self._calibrator, why_not = together.recalibrator(source.head, chosen, given)
         self.head = self._calibrator.head
         pieces = map(self._calibrator.apply, source.pieces())
         if method.causal:
-            self._surveys = survey(self.head, pieces, source.samples)
+            surveys = survey(self.head, pieces, source.samples)
         else:
-            self._surveys = list(map(Survey.whole, next(pieces).signals))
+            surveys = list(map(Survey.whole, next(pieces).signals))
         self.outcomes: list[Outcome] = []
-        for one, own in zip(chosen, self._surveys, strict=True):
+        for one, own in zip(chosen, surveys, strict=True):
             self.outcomes.append(self._prepare(one, own))
             if why_not:
                 message = f"The set-up's cross-talk matrix was not applied, as {why_not}."
                 self.outcomes[-1].remarks.doubts += (Doubt("calibration.unused", message),)
             progress(len(self.outcomes) / len(chosen))
-        self._live = (
-            LivePass(self.head, method, self._surveys, self.outcomes, source.head) if method.causal else None
-        )
+        self._live = LivePass(self.head, method, self.outcomes, source.head) if method.causal else None
         self.head = described(self.head, source.head, self.outcomes, method)
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Those of every channel."""
+        return distinct(doubt for outcome in self.outcomes for doubt in outcome.doubts)
 
     def pieces(self, progress: Progress) -> Iterator[Record]:
         """The record with its estimates and flags, in the source's pieces."""
@@ -92,7 +95,7 @@ class Estimation:
         if self._live:
             yield from self._live.signals(map(self._calibrator.apply, self._source.pieces()))
         else:
-            yield Smoothing(self.head, self._method, self._surveys, self.outcomes).signals(progress)
+            yield smoothed(self.head, self._method, self.outcomes, progress)
 
     def _prepare(self, chosen: Chosen, survey: Survey) -> Outcome:
         model, found, signal, method = chosen.model, None, survey.start, self._method
@@ -116,7 +119,7 @@ class Estimation:
         ):
             why = "No ringing was found" if found else "The model has no modes"
             remarks.notes.append(f"{why}, so the signal was left unfiltered.")
-        return Outcome(model, found, remarks, self._zeros(model, survey, remarks))
+        return Outcome(survey, model, found, remarks, self._zeros(model, survey, remarks))
 
     def _zeros(self, model: ChannelModel, survey: Survey, remarks: zeros.Remarks) -> tuple[Zero, ...]:
         """The lead-in if it is asked for, and otherwise the recording's sound zeros.

@@ -1,7 +1,7 @@
 """Filtering a file into a recording: what `rtkf filter` does."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -9,16 +9,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rtkf._doubt import distinct
 from rtkf._files.read import read, stream
 from rtkf._files.record import ReadOptions, Record, RecordStream
 from rtkf._jobs.choosing import Method, StandOptions
 from rtkf._jobs.estimating import Estimation
-from rtkf._jobs.together import with_partners
+from rtkf._jobs.loading import with_partners
 from rtkf._recording.header import Event
 from rtkf._recording.writer import Writer, check_output, open_writer
 from rtkf._signal import Signal
-from rtkf._types import Progress
+from rtkf._types import Progress, no_progress
 
 Stage: TypeAlias = Callable[[str], AbstractContextManager[Progress]]
 """Opens a progress display with this label."""
@@ -34,10 +33,10 @@ def filter_into(
     stand: StandOptions,
     method: Method,
     overwrite: bool,
-    stage: Stage,
+    stage: Stage = lambda label: nullcontext(no_progress),
 ) -> Estimation:
     """Write the raw numbers, the estimate, and all that is known and doubted of them to `out`."""
-    inputs = [path, *([Path(stand.model.origin)] if stand.model else [])]
+    inputs = [path, *stand.files]
     check_output(out, overwrite, inputs)
     reading = with_partners(path, reading, stand)
     with stage(f"Reading {path.name}") as progress:
@@ -65,7 +64,7 @@ def filter_into(
                 writer.log(event)
             for piece in chain([first], pieces):
                 _write(writer, piece.signals, carried, [name for name, _ in extras])
-            for doubt in distinct(doubt for outcome in estimation.outcomes for doubt in outcome.doubts):
+            for doubt in estimation.doubts:
                 writer.log(Event.of_doubt(header.first_index, doubt))
     return estimation
 

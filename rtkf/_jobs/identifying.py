@@ -1,12 +1,13 @@
 """From a signal to its model: what `identify`, `filter` and the tap test do."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from rtkf._balance import DoubtTable
 from rtkf._doubt import Doubt, resolved
-from rtkf._errors import InputError
+from rtkf._errors import InputError, concerning
 from rtkf._files.record import Record
 from rtkf._filter.discharge import check_time_constants, undo_discharge
 from rtkf._identify.finding import find_stand
@@ -20,15 +21,16 @@ from rtkf._units import newtons_per
 
 def identify_signal(
     signal: Signal,
-    *,
     window_s: tuple[float, float] | None = None,
     force: Signal | None = None,
     step: bool = False,
     discharge_s: Sequence[float] = (),
+    origin: str | None = None,
 ) -> tuple[ChannelModel, Identification]:
     """The signal's model, and how it was found. All times, given and returned, are on the signal's own axis.
 
-    Droop does not move the poles, so `discharge_s` changes the fit only with a known input.
+    Droop does not move the poles, so `discharge_s` changes the fit only with a known input. A model that is
+    to be kept names its `origin`, and then carries those doubts of the signal that could have misled the fit.
     """
     check_time_constants(discharge_s, signal.rate_hz)
     if force is not None and step:
@@ -40,7 +42,10 @@ def identify_signal(
         part = window_slice(window_s, signal)
         reading, known = reading.part(part), known and known.part(part)
     found = find_stand(reading, force=known, step=step)
-    return channel_model(signal, found, discharge_s, known), found
+    model = channel_model(signal, found, discharge_s, known)
+    misleading = () if origin is None else misleading_doubts(signal, origin, window_s)
+    inherited = (DoubtTable(code=own.code, message=own.message) for own in misleading)
+    return model.model_copy(update={"doubts": (*model.doubts, *inherited)}), found
 
 
 def channel_model(
@@ -67,16 +72,6 @@ def reading_doubts(signal: Signal) -> tuple[Doubt, ...]:
     """Those of the reading alone. A recording's own model, zero and estimate say nothing of it."""
     faults = replace(signal, estimate=None).fault_doubts()
     return resolved((*signal.doubts, *faults), "model", "estimate", "zero")
-
-
-def with_inherited_doubts(
-    model: ChannelModel, signal: Signal, file: str, window_s: tuple[float, float] | None = None
-) -> ChannelModel:
-    """The model as its file keeps it: with those doubts of the signal that could have misled the fit."""
-    inherited = (
-        DoubtTable(code=own.code, message=own.message) for own in misleading_doubts(signal, file, window_s)
-    )
-    return model.model_copy(update={"doubts": (*model.doubts, *inherited)})
 
 
 def misleading_doubts(signal: Signal, file: str, window_s: tuple[float, float] | None) -> list[Doubt]:
@@ -108,15 +103,13 @@ def with_burnout(
     For a reading that is not in a unit of force, the impulse is taken to be in its unit times seconds.
     """
     signals = [own for own in after.signals if own.name == model.name or len(after.signals) == 1]
-    try:
+    with concerning(f"{after.path}, {model.name!r}"):
         if not signals:
             raise InputError("there is no such column. Record both taps with the same set-up.")
-        empty, _ = identify_signal(signals[0], force=force, step=step, discharge_s=model.discharge_s)
+        empty, _ = identify_signal(signals[0], None, force, step, model.discharge_s, after.path.name)
         stand = model.stand.burning_to(empty.stand, impulse_ns / (newtons_per(model.unit) or 1.0))
-    except InputError as error:
-        raise InputError(f"{after.path}, {model.name!r}: {error}") from None
     moving = ChannelModel.of(model.name, stand)
-    doubts = model.doubts + with_inherited_doubts(empty, signals[0], after.path.name).doubts
+    doubts = model.doubts + empty.doubts
     return model.model_copy(
         update={"modes": moving.modes, "impulse": moving.impulse, "doubts": tuple(dict.fromkeys(doubts))}
     )
@@ -128,3 +121,25 @@ def in_unit_of(signal: Signal, force: Signal) -> Signal:
     if ours is None or theirs is None:
         return force
     return replace(force, unit=signal.unit, values=force.values * (theirs / ours))
+
+
+def details(model: ChannelModel, found: Identification) -> list[str]:
+    """Sentences on a fit, beyond its modes."""
+    unit = f" {model.unit}" if model.unit and found.gain is None else ""  # else it may be the input's
+    lines = [f"Noise of the reading: {found.noise_sd:.3g}{unit} (standard deviation)."]
+    if found.explained is not None:
+        spans = found.windows_s
+        where = "one window" if len(spans) == 1 else f"{len(spans)} windows"
+        decimals = max(0, 3 - math.floor(math.log10(spans[-1][1] - spans[0][0])))
+        lines.append(
+            f"Fit: {math.floor(1e4 * found.explained) / 100:g} % of the ringing, in {where} "
+            f"from {spans[0][0]:.{decimals}f} to {spans[-1][1]:.{decimals}f} s."
+        )
+    if found.gain is not None:
+        lines.append(f"Against the input: gain {found.gain:.5g}, delay {found.delay_ms:.3g} ms.")
+    if found.tones_hz:
+        tones = ", ".join(f"{tone_hz:.4g}" for tone_hz in found.tones_hz)
+        lines.append(f"Steady tones, not taken for modes: {tones} Hz.")
+    if found.response_ms is not None:
+        lines.append(f"Recommended for live use: response_ms = {found.response_ms:g}.")
+    return lines

@@ -20,7 +20,6 @@ from rtkf._filter.paper import paper_design, usual_force_variance
 from rtkf._jobs import together, zeros
 from rtkf._jobs.choosing import Method
 from rtkf._jobs.outcome import Outcome
-from rtkf._jobs.survey import Survey
 from rtkf._ringing import ringing_left
 from rtkf._signal import Signal, glitch_taken
 
@@ -30,34 +29,26 @@ _ENDING = 1 << 17  # samples in which to look for what is left after the event
 class LivePass:
     """Filters as a run would, and enters in each outcome what came of it. `recorded` is the input's head."""
 
-    def __init__(
-        self,
-        head: Record,
-        method: Method,
-        surveys: Sequence[Survey],
-        outcomes: Sequence[Outcome],
-        recorded: Record,
-    ) -> None:
-        self.head, self._method, self._surveys, self.outcomes = head, method, surveys, outcomes
+    def __init__(self, head: Record, method: Method, outcomes: Sequence[Outcome], recorded: Record) -> None:
+        self.head, self._method, self.outcomes = head, method, outcomes
         self._journal = Journal()
         self.chain = self._build(recorded)
 
     def _build(self, recorded_head: Record) -> Chain:
         """The chain of a run that gets these readings. Unrecorded clipping is found by its shape."""
         models, limits = [outcome.model for outcome in self.outcomes], []
-        pairs = list(zip(self.outcomes, self._surveys, strict=True))
         shared, live = together.places_in_balance(models), self._method.name == "live"
         designs = design_channels(models, self.head.rate_hz) if live else self._paper_designs(shared)
-        starts = [self._surveys[place].start.screened for place in shared]
+        starts = [self.outcomes[place].survey.start.screened for place in shared]
         jointly = Filter(designs[shared[0]]).process(np.column_stack(starts)).T if shared else np.empty(0)
         retunings = recorded_head.retunings_under(models) if live else ()
-        for place, (outcome, own) in enumerate(pairs):
-            signal = own.liveliest
+        for place, outcome in enumerate(self.outcomes):
+            signal = outcome.survey.liveliest
             recorded = signal.recorded_flags is not None and (signal.recorded_flags & Flag.CLIPPED).any()
             by_shape = not recorded and signal.points_s is None
             limits.append(clipping_limits(signal.screened) if by_shape else (-math.inf, math.inf))
             if not retunings and not any(doubt.code == "estimate.ringing" for doubt in outcome.doubts):
-                seen = own.start if place in shared else signal
+                seen = outcome.survey.start if place in shared else signal
                 estimate = (
                     jointly[shared.index(place)]
                     if place in shared
@@ -70,7 +61,7 @@ class LivePass:
         )
         for outcome, delay_ms in zip(self.outcomes, chain.delays_ms(), strict=True):
             outcome.delay_ms = delay_ms
-        noise_sd = np.array([own.start.noise_sd for own in self._surveys])
+        noise_sd = np.array([own.survey.start.noise_sd for own in self.outcomes])
         chain.repeat_zeros([outcome.zeros for outcome in self.outcomes], noise_sd)
         chain.repeat_retunings(retunings)
         return chain
@@ -80,7 +71,7 @@ class LivePass:
         method, designs = self._method, dict[int, Design]()
         for place in (*shared[:1], *(own for own in range(len(self.outcomes)) if own not in shared)):
             outcome, noise, force = self.outcomes[place], method.noise_variance, method.force_variance
-            model, signal = outcome.model, self._surveys[place].liveliest
+            model, signal = outcome.model, outcome.survey.liveliest
             noise = (model.noise_sd or signal.noise_sd or 1.0) ** 2 if noise is None else noise
             force = usual_force_variance(model.stand, noise) if force is None else force
             outcome.remarks.notes.append(
@@ -95,7 +86,7 @@ class LivePass:
         """The signals of each calibrated piece, with their estimates and flags."""
         chain = self.chain
         ending = np.empty((0, len(self.outcomes)))
-        taken = [list(own.glitches) for own in self._surveys]  # until the spike guard has rejected them
+        taken = [list(own.survey.glitches) for own in self.outcomes]  # until the spike guard rejects them
         for piece in pieces:
             rows = chain.allocate(len(piece.signals[0].values))
             clipped = np.zeros_like(rows.flags)

@@ -1,13 +1,20 @@
-"""Opening files and models from Python."""
+"""Opening files and models."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rtkf._errors import InputError
+from rtkf._files.column_sums import ColumnSums
+from rtkf._files.read import offers
 from rtkf._files.read import read as read_file
 from rtkf._files.record import ReadOptions, Record
+from rtkf._jobs.choosing import StandOptions
 from rtkf._model import Model, model_in, read_model
+from rtkf._recording.provenance import recorded_model
+from rtkf._recording.reading import describe
 from rtkf._settings import suggest
 from rtkf._stream.shipped import find_setup
 
@@ -58,3 +65,26 @@ def load_model(path: str | Path | Mapping[str, Any]) -> Model:
     210.0
     """
     return model_in(path, "the model", Path()) if isinstance(path, Mapping) else read_model(find_setup(path))
+
+
+def with_partners(path: Path, reading: ReadOptions, given: StandOptions) -> ReadOptions:
+    """The options that also read what the wanted channels depend on: the rest of a balance, a sum's parts."""
+    model = given.model
+    if model is None and given.stand is None:
+        with suppress(Exception):  # whatever is wrong with the file, reading it will say
+            model = recorded_model(own.header, str(path)) if (own := describe(path)) else None
+    if model is None or not any(own.balance or own.sum for own in model.channels):
+        return reading
+    offered = {offer.name: offer.key for offer in offers(path, replace(reading, columns=(), unit=None))}
+    if ColumnSums(reading, lambda: list(offered)).options != reading:
+        return reading  # a sum of columns is a channel of its own
+    sums = [own.name for own in model.channels if own.sum]
+    others = tuple(key for key in reading.columns if key not in sums)
+    named = [offer.name for offer in offers(path, replace(reading, columns=others))] if others else []
+    wanted = {*named, *reading.columns} if reading.columns else set(model.names)
+    for channel in reversed(model.channels):  # sums come last
+        if channel.name in wanted:
+            wanted |= {*(channel.sum or ()), *(channel.balance.names if channel.balance else ())}
+    needed = [offered[name] for name in model.names if name in wanted and name in offered]
+    rest = [key for key, name in zip(others, named, strict=False) if name not in model.names]
+    return replace(reading, columns=(*needed, *rest))

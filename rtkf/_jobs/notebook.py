@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,20 +14,19 @@ from rtkf._doubt import Doubt, distinct
 from rtkf._errors import InputError
 from rtkf._files.record import Record, RecordStream
 from rtkf._identify.result import Identification
-from rtkf._jobs.choosing import Method, StandOptions
+from rtkf._jobs.choosing import Method, MethodName, StandOptions
 from rtkf._jobs.estimating import Estimation
 from rtkf._jobs.filtering import filter_into
-from rtkf._jobs.identifying import channel_model, identify_signal, reading_doubts, with_inherited_doubts
+from rtkf._jobs.identifying import channel_model, identify_signal, reading_doubts
 from rtkf._jobs.loading import load_model, read_options
 from rtkf._model import ChannelModel, Model
 from rtkf._signal import Signal
 from rtkf._smooth.estimate import Estimate
 from rtkf._stand import Stand, StandLike
-from rtkf._types import Floats, Progress
+from rtkf._types import Floats, Progress, no_progress
 
 Samples: TypeAlias = ArrayLike | Signal | Record
 ModelLike: TypeAlias = StandLike | Model | str | Path | Mapping[str, Any]
-MethodName: TypeAlias = Literal["adaptive", "smooth", "live", "paper"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +72,8 @@ def identify(
             "They must match."
         )
     stages = tuple(np.atleast_1d(discharge_s).tolist())
-    model, found = identify_signal(signal, window_s=window_s, force=known, step=step, discharge_s=stages)
+    model, found = identify_signal(signal, window_s, known, step, stages, record.path.name)
     doubts = distinct((*found.doubts, *reading_doubts(signal)))
-    model = with_inherited_doubts(model, signal, record.path.name, window_s)
     return _Identified(**vars(replace(found, doubts=doubts)), model=model)
 
 
@@ -122,9 +119,9 @@ def estimate(
     how = Method(method, response_ms, zero=zero, at_rest=at_rest)
     if not len(record.signals[0].values):
         return Estimate(*np.empty((2, 0, len(record.signals)) if balance else (2, 0)))
-    estimation = Estimation(RecordStream.of(record), given, how, _quietly)
+    estimation = Estimation(RecordStream.of(record), given, how)
     count = len(record.signals)  # the model may add sums
-    signals, outcomes = estimation.whole(progress or _quietly).signals[:count], estimation.outcomes[:count]
+    signals, outcomes = estimation.whole(progress or no_progress).signals[:count], estimation.outcomes[:count]
     force = np.array([signal.estimate for signal in signals]).T
     sd = np.array([np.full(len(force), np.nan) if signal.sd is None else signal.sd for signal in signals]).T
     doubts = distinct(doubt for outcome in outcomes for doubt in outcome.doubts)
@@ -177,10 +174,7 @@ def filter_file(
     """
     stand = replace(stand_options(model, discharge_s), scale=scale)
     how = Method(method, response_ms, lag_ms, zero=zero, remove_drift=remove_drift)
-    done = filter_into(
-        Path(path), Path(out), read_options(**reading), stand, how, overwrite, lambda _: nullcontext(_quietly)
-    )
-    return distinct(doubt for outcome in done.outcomes for doubt in outcome.doubts)
+    return filter_into(Path(path), Path(out), read_options(**reading), stand, how, overwrite).doubts
 
 
 def save_model(
@@ -241,7 +235,3 @@ def as_record(
     if values.ndim != 1:
         raise InputError(f"the {name} must have the shape (samples,), not {values.shape}. Pass one channel.")
     return Record(Path(name), (Signal(name, unit, values, float(rate_hz)),))
-
-
-def _quietly(_done: float) -> None:
-    pass

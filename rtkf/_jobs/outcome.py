@@ -10,6 +10,7 @@ from rtkf._doubt import Doubt, distinct
 from rtkf._files.record import Record
 from rtkf._identify.result import Identification
 from rtkf._jobs.choosing import Method
+from rtkf._jobs.survey import Survey
 from rtkf._jobs.zeros import Remarks
 from rtkf._model import ChannelModel, Model
 from rtkf._recording.header import Event, Header, RecordedChannel
@@ -22,6 +23,7 @@ class Outcome:
     """What was done to one channel.
 
     Attributes:
+        survey: What was known of it beforehand.
         model: With the calibration and the tuning that were used.
         found: How it was identified, if it was.
         delay_ms: How far the estimate lags the force.
@@ -31,6 +33,7 @@ class Outcome:
         unexplained: The largest swing of the reading that was smoothed away.
     """
 
+    survey: Survey
     model: ChannelModel
     found: Identification | None
     remarks: Remarks

@@ -32,7 +32,7 @@ def estimated(record: Record, stand: StandOptions, progress: Progress) -> tuple[
         stand, method = StandOptions(as_recorded=True), Method("live")
     from rtkf._jobs.estimating import Estimation  # loads the filters, which most reports are spared
 
-    estimation = Estimation(RecordStream.of(record), stand, method, lambda done: None)
+    estimation = Estimation(RecordStream.of(record), stand, method)
     record, sources, notes = estimation.whole(progress), {}, list(estimation.head.notes)
     for outcome in estimation.outcomes:
         model = outcome.model

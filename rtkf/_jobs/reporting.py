@@ -12,7 +12,7 @@ from rtkf._files.read import offers, read
 from rtkf._files.record import Motor, ReadOptions, Record, RecordStream
 from rtkf._jobs import report_signals
 from rtkf._jobs.choosing import Method, StandOptions
-from rtkf._jobs.loading import read_options
+from rtkf._jobs.loading import read_options, with_partners
 from rtkf._jobs.report_estimates import estimated, ringing_in_estimate, ringing_in_reading
 from rtkf._report.about import About
 from rtkf._report.content import Report
@@ -22,7 +22,7 @@ from rtkf._report.firing_report import Firing
 from rtkf._report.page import write_page
 from rtkf._report.report_options import ReportOptions
 from rtkf._report.tunnel_report import tunnel_report
-from rtkf._types import Progress
+from rtkf._types import Progress, no_progress
 from rtkf._units import pascals_per, spelling
 
 if TYPE_CHECKING:
@@ -65,29 +65,39 @@ def report(
     keys = [key for key in vars(Motor("")) if key in more]
     motor = Motor(more.pop("motor_name", ""), **{key: more.pop(key) for key in keys})
     reading = read_options(**more)
-    options = ReportOptions.among(locals(), motor=motor)
+    options = ReportOptions(
+        tunnel=tunnel,
+        window_s=window_s,
+        baseline=baseline,
+        vertical=vertical,
+        scale=scale,
+        motor=motor,
+        event=event,
+        pressure=pressure,
+        throat_mm=throat_mm,
+        ambient_kpa=ambient_kpa,
+        plot=Path(plot) if plot else None,
+        eng=Path(eng) if eng else None,
+        eng_points=eng_points,
+    )
     options.check(overwrite, [Path(own) for own in (source, model) if isinstance(own, str | Path)])
-    stand, progress = StandOptions(), lambda done: None
+    stand = StandOptions()
     if model is not None or discharge_s or not isinstance(source, str | Path):
         from rtkf._jobs.notebook import as_record, stand_options  # loads the filters
 
         stand = stand_options(model, discharge_s)
     if isinstance(source, str | Path):
-        record, names = read_for_report(Path(source), reading, stand, options.tunnel, progress)
+        record, names = read_for_report(Path(source), reading, stand, options.tunnel, no_progress)
     else:
         record, names = _as_asked(as_record(source, reading.rate_hz, unit=reading.unit or ""), reading, stand)
-    return make_report(record, names, options, stand, progress)
+    return make_report(record, names, options, stand, no_progress)
 
 
 def read_for_report(
     path: Path, reading: ReadOptions, stand: StandOptions, tunnel: bool, progress: Progress
 ) -> tuple[Record, Sequence[str]]:
     """The record, with the channels that a model ties to the chosen ones, and the names of those chosen."""
-    wider = reading
-    if reading.columns and _tied(stand):
-        from rtkf._jobs.together import with_partners  # loads numba
-
-        wider = with_partners(path, reading, stand)
+    wider = with_partners(path, reading, stand) if reading.columns and _tied(stand) else reading
     record = read(path, wider, progress, pressures=not tunnel)
     if wider == reading:
         return record, record.names if reading.columns else ()

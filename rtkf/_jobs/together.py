@@ -1,8 +1,6 @@
 """What `Estimation` does for channels that cannot be taken one at a time: a balance's, and sums."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,38 +8,19 @@ import numpy as np
 from rtkf._chain.carrying import Recalibrator
 from rtkf._doubt import Doubt
 from rtkf._errors import InputError
-from rtkf._files.column_sums import ColumnSums, summed
-from rtkf._files.read import offers
-from rtkf._files.record import ReadOptions, Record, RecordStream
+from rtkf._files.column_sums import summed
+from rtkf._files.record import Record, RecordStream
 from rtkf._jobs.choosing import Chosen, Method, StandOptions, choose_crosstalk, choose_model
 from rtkf._model import ChannelModel, Model
-from rtkf._recording.provenance import recorded_model
-from rtkf._recording.reading import describe
 from rtkf._signal import Signal
 from rtkf._types import Floats
 
 
-def with_partners(path: Path, reading: ReadOptions, given: StandOptions) -> ReadOptions:
-    """The options that also read what the wanted channels depend on: the rest of a balance, a sum's parts."""
-    model = given.model
-    if model is None and given.stand is None:
-        with suppress(Exception):  # whatever is wrong with the file, reading it will say
-            model = recorded_model(own.header, str(path)) if (own := describe(path)) else None
-    if model is None or not any(own.balance or own.sum for own in model.channels):
-        return reading
-    offered = {offer.name: offer.key for offer in offers(path, replace(reading, columns=(), unit=None))}
-    if ColumnSums(reading, lambda: list(offered)).options != reading:
-        return reading  # a sum of columns is a channel of its own
-    sums = [own.name for own in model.channels if own.sum]
-    others = tuple(key for key in reading.columns if key not in sums)
-    named = [offer.name for offer in offers(path, replace(reading, columns=others))] if others else []
-    wanted = {*named, *reading.columns} if reading.columns else set(model.names)
-    for channel in reversed(model.channels):  # sums come last
-        if channel.name in wanted:
-            wanted |= {*(channel.sum or ()), *(channel.balance.names if channel.balance else ())}
-    needed = [offered[name] for name in model.names if name in wanted and name in offered]
-    rest = [key for key, name in zip(others, named, strict=False) if name not in model.names]
-    return replace(reading, columns=(*needed, *rest))
+def recalibrator(head: Record, chosen: list[Chosen], given: StandOptions) -> tuple[Recalibrator, str]:
+    """What calibrates the channels together, and why a given cross-talk matrix has no part in that."""
+    crosstalk, why_not = choose_crosstalk(head, given.model, chosen)
+    from_raw = bool(given.model and given.model.from_raw and not given.scale)
+    return Recalibrator(head, [one.model for one in chosen], crosstalk, from_raw), why_not
 
 
 def with_sums(source: RecordStream, given: StandOptions, method: Method) -> RecordStream:
@@ -54,9 +33,7 @@ def with_sums(source: RecordStream, given: StandOptions, method: Method) -> Reco
     measured = [name for name in head.names if name not in [own.name for own in sums]]
     parts = head.only(measured)
     chosen = [choose_model(parts, signal, given, method) for signal in parts.signals]
-    crosstalk, _ = choose_crosstalk(parts, given.model, chosen)
-    from_raw = bool(given.model and given.model.from_raw and not given.scale)
-    calibrator = Recalibrator(parts, [one.model for one in chosen], crosstalk, from_raw)
+    calibrator, _ = recalibrator(parts, chosen, given)
 
     def extended(piece: Record, readings: Record) -> Record:
         signals = [

@@ -4,9 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field
 
 from rtkf._balance import BalanceTable
 from rtkf._model.channel_model import ChannelModel, joined

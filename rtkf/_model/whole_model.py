@@ -7,10 +7,7 @@ from typing import Any
 
 import numpy as np
 import tomli_w
-from pydantic import (
-    Field,
-    field_validator,
-)
+from pydantic import Field, field_validator
 
 from rtkf._atomic import check_target, replacing
 from rtkf._balance import BalanceTable

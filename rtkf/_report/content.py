@@ -1,6 +1,6 @@
 """What a report says, apart from how the terminal or the page shows it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -95,11 +95,19 @@ class Report:
     def __getitem__(self, key: str) -> Any:
         return self.as_json()[key]
 
+    def lines(self) -> Iterator[tuple[str, bool]]:
+        """The text above the notes, and for each line whether it is a heading."""
+        yield self.title, True
+        yield self.summary, False
+        yield from ((f"{label}: {text}", False) for label, text in self.about.facts())
+        for table in self.tables:
+            yield "", False
+            yield from ((line, place == 0) for place, line in enumerate(str(table).splitlines()))
+        yield "", False
+
     def __str__(self) -> str:
-        facts = (f"{label}: {text}" for label, text in self.about.facts())
-        tables = (f"\n{table}" for table in self.tables)
         warnings = (f"Warning: {warning}" for warning in self.warnings)
-        return "\n".join([self.title, self.summary, *facts, *tables, "", *self.notes, *warnings])
+        return "\n".join([*(line for line, _ in self.lines()), *self.notes, *warnings])
 
 
 def cell(

@@ -15,8 +15,7 @@ from rtkf._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure, SubFigure
-    from matplotlib.gridspec import SubplotSpec
+    from matplotlib.figure import SubFigure
 
 _WIDTH_IN = 8.27  # A4
 _ROW_IN = 0.23
@@ -44,7 +43,8 @@ def write_page(report: Report, path: Path) -> None:
     heights = [0.6 + _LINE_IN * (len(facts) + bool(facts)), plots_in, *tables_in, _LINE_IN * len(lines) + 0.3]
     with drawing(path, (_WIDTH_IN, sum(heights))) as figure:
         figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.06, hspace=0, rect=(0.02, 0, 0.96, 0.99))
-        head, middle, *numbers, foot = (figure.add_subfigure(cell) for cell in _cells(figure, heights))
+        grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+        head, middle, *numbers, foot = (figure.add_subfigure(grid[k]) for k in range(len(heights)))
         _draw_head(head, report, facts, heights[0])
         if len(plots) == 1:
             _draw_one(middle, plots[0], report.about.markers)
@@ -78,11 +78,6 @@ def _draw_head(area: "SubFigure", report: Report, facts: list[tuple[str, str]], 
         base = 1 - (0.62 + _LINE_IN * (k + 1)) / height_in
         area.text(0.03, base, label, size=8, color=MUTED)
         area.text(0.125, base, line, size=8)
-
-
-def _cells(figure: "Figure", heights: list[float]) -> list["SubplotSpec"]:
-    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
-    return [grid[k] for k in range(len(heights))]
 
 
 def _shortened(text: str, width: int) -> str:

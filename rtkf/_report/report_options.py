@@ -1,10 +1,9 @@
 """What the user may ask of a report, and what is refused before any work is done."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
 
 from rtkf._errors import InputError
 from rtkf._figures.drawing import check_targets
@@ -35,13 +34,6 @@ class ReportOptions:
     plot: Path | None = None
     eng: Path | None = None
     eng_points: int = 32
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any], **more: Any) -> Self:
-        """The options among a function's arguments, which have the same names."""
-        given = {own.name: arguments[own.name] for own in fields(cls) if own.name in arguments}
-        paths: dict[str, Any] = {key: Path(given[key]) if given[key] else None for key in ("plot", "eng")}
-        return cls(**given | paths | more)
 
     def check(self, overwrite: bool, inputs: Sequence[Path]) -> None:
         """Refuse what does not go together or cannot be written."""

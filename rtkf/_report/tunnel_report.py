@@ -16,6 +16,7 @@ from rtkf._report.curves import Curves
 from rtkf._report.marks import Basis, marked
 from rtkf._smooth.uncertainty import peak_uncertainty
 from rtkf._types import Floats
+from rtkf._units import with_unit
 
 _HEADS = ("Channel", "Curve", "Peak", "Steady", "Ratio", "Rise time", "Lost", "Clipped")
 _UNSTEADY = 0.2  # standard deviation, of the steady load
@@ -184,7 +185,7 @@ class _Run:
         channel, steady = self.channel, self.loading.steady
         return Plot(
             channel=channel,
-            label=f"{channel.name} ({channel.unit})" if channel.unit else channel.name,
+            label=with_unit(channel.name, channel.unit),
             view=view,
             reading=channel.reading[view] - self._reading_zero,
             estimate=None if channel.estimate is None else channel.estimate[view] - self.zero,

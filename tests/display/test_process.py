@@ -15,7 +15,8 @@ import numpy as np
 import pytest
 
 import rtkf
-from rtkf._display import display, open_monitor, process
+from rtkf._display import display, process
+from rtkf._display.display import Display
 from rtkf._display.link import Ended, Heartbeat, Hold, Leaving, Save, Saved
 from rtkf._display.saver import Saver
 from rtkf._doubt import Doubt
@@ -29,9 +30,9 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc"
 
 RUN = """
 import sys, time
-from rtkf._display import open_monitor
+from rtkf._display.display import Display
 from rtkf._stream.monitor import ChannelStatus, Status
-monitor = open_monitor(True)
+monitor = Display(True)
 try:
     monitor.open(Status("run", 1000.0, (ChannelStatus("a", "N"),)))
     print(monitor.window.pid, any("PySide6" in name for name in sys.modules), flush=True)
@@ -58,7 +59,7 @@ def stopped(pid):
 
 @pytest.fixture
 def monitor():
-    with closing(open_monitor(True)) as monitor:
+    with closing(Display(True)) as monitor:
         monitor.open(status_of(rate_hz=2000.0))
         yield monitor
 
@@ -117,7 +118,7 @@ def test_the_window_paints_and_lingers_if_watched_and_then_closes_by_itself(moni
 )
 def test_whether_the_window_stays(monkeypatch, ending, stopped_from, attended, linger_s):
     monkeypatch.setattr(display, "_attended", lambda: attended)
-    monitor, sent = open_monitor(True), []
+    monitor, sent = Display(True), []
     monitor.update(status_of(**ending))
     monitor.window = Mock(gone=False, dismissed=False, frozen=True, asked_to_stop=stopped_from == "window")
     monitor.window.link.send = sent.append
@@ -182,7 +183,7 @@ def test_commands_sent_just_before_the_window_closes_still_arrive(monkeypatch, c
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     monkeypatch.setattr(process, "_spawn", lambda *_: subprocess.Popen([sys.executable, "-c", code], **pipes))
     monkeypatch.setattr(process.WindowProcess, "wait_until_shown", lambda window: None)
-    with closing(open_monitor(True)) as monitor:
+    with closing(Display(True)) as monitor:
         monitor.open(status_of())
         wait_until(lambda: monitor.window.gone)
         assert monitor.update(status_of()) == [TakeZero(), Stop()]
@@ -191,7 +192,7 @@ def test_commands_sent_just_before_the_window_closes_still_arrive(monkeypatch, c
 
 @linux_only
 def test_a_run_loses_nothing_while_its_window_is_frozen_and_then_killed(tmp_path, capsys):
-    class Saboteur(display.Display):
+    class Saboteur(Display):
         def update(self, status):
             if not self.window.gone:
                 os.kill(self.window.pid, signal.SIGKILL if status.samples > 2000 else signal.SIGSTOP)

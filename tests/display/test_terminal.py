@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rtkf._display import open_monitor, qt_advice
+from rtkf._display import qt_advice
 from rtkf._display import status_lines as terminal
+from rtkf._display.display import Display
 from tests.display.rig import Rig, status_of, wait_until
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
@@ -28,7 +29,7 @@ def no_status_lines(monkeypatch):
 
 def test_warnings_and_faults_are_printed_once_and_nothing_else_is(capsys):
     status = status_of(warnings=("[red]first",))
-    with closing(open_monitor(False)) as monitor:
+    with closing(Display(False)) as monitor:
         monitor.open(status)
         for _ in range(3):
             assert not monitor.update(
@@ -41,7 +42,7 @@ def test_a_log_gets_plain_lines(capsys, monkeypatch):
     monkeypatch.setattr(terminal, "_FIRST_LINE_S", 0)
     monkeypatch.setattr(terminal, "_LINE_EVERY_S", 0)
     seen = []
-    with closing(open_monitor(False)) as monitor:
+    with closing(Display(False)) as monitor:
         monitor.open(status_of(state="recording", samples=2000, lost_samples=7))
         monitor.show(0, np.zeros((2000, 1)), np.full((2000, 1), 12.0))
         wait_until(lambda: seen.append(capsys.readouterr().err) or "impulse 24.00" in "".join(seen))
@@ -53,7 +54,7 @@ def test_a_log_gets_plain_lines(capsys, monkeypatch):
 def test_a_terminal_gets_a_live_status_and_its_cursor_back(monkeypatch):
     monkeypatch.setattr(sys, "stderr", screen := Screen())
     monkeypatch.setenv("TERM", "xterm")
-    with closing(open_monitor(False)) as monitor:
+    with closing(Display(False)) as monitor:
         monitor.open(status_of(["[b]lift", "drag"]))
         monitor.show(0, np.zeros((100, 2)), np.full((100, 2), [3.0, -4.0]))
         wait_until(lambda: "-4.000" in screen.getvalue())
@@ -69,7 +70,7 @@ def test_the_status_fits_a_short_terminal():
 
 
 def test_a_note_is_printed_once_and_is_no_warning(capsys):
-    with closing(open_monitor(False)) as monitor:
+    with closing(Display(False)) as monitor:
         monitor.open(status_of())
         for _ in range(2):
             monitor.update(status_of(notes=("Waiting for the trigger.",)))
@@ -87,7 +88,7 @@ def test_a_blocked_terminal_does_not_block_the_run(monkeypatch):
             return super().write(text)
 
     monkeypatch.setattr(sys, "stderr", screen := Blocked())
-    with closing(open_monitor(False)) as monitor:
+    with closing(Display(False)) as monitor:
         monitor.open(status_of(warnings=("one",)))
         assert blocked.wait(60)
         monitor.update(status_of(warnings=("one", "two")))
@@ -97,7 +98,7 @@ def test_a_blocked_terminal_does_not_block_the_run(monkeypatch):
 
 
 def reason(capsys):
-    with closing(open_monitor(True)) as monitor:
+    with closing(Display(True)) as monitor:
         monitor.open(status_of())
         assert monitor.window is None
         assert not monitor.update(status_of())
@@ -142,7 +143,7 @@ def test_the_libraries_that_are_really_missing_are_named_whatever_qt_blames(monk
 
 
 def test_closing_needs_no_opening_and_may_be_repeated(capsys):
-    monitor = open_monitor(True)
+    monitor = Display(True)
     monitor.close()
     monitor.close()
     assert capsys.readouterr() == ("", "")
@@ -150,13 +151,13 @@ def test_closing_needs_no_opening_and_may_be_repeated(capsys):
 
 @pytest.mark.parametrize("armed", [False, True])
 def test_a_trigger_that_nobody_can_arm_is_warned_of(capsys, armed):
-    with closing(open_monitor(False)) as monitor:
+    with closing(Display(False)) as monitor:
         monitor.open(status_of(has_trigger=True, armed=armed))
     assert ("NOTHING WILL BE RECORDED" in capsys.readouterr().err) != armed
 
 
 def test_the_wait_for_reports_is_announced_once(capsys):
-    with closing(open_monitor(False)) as monitor:
+    with closing(Display(False)) as monitor:
         monitor.open(status_of())
         for _ in range(2):
             monitor.update(status_of(ended=True, reporting=True))

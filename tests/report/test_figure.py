@@ -2,9 +2,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from scipy.fft import next_fast_len
 
 from rtkf import InputError
-from rtkf._figures.drawing import drawing, spectrum, trace
+from rtkf._figures.drawing import drawing, fast_length, spectrum, trace
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -58,3 +59,8 @@ def test_a_sine_reads_its_amplitude_despite_an_offset_and_a_gap():
     assert frequencies_hz[amplitudes.argmax()] == pytest.approx(1234)
     assert amplitudes.max() == pytest.approx(3, rel=0.01)
     assert len(amplitudes) <= 1500
+
+
+def test_the_length_of_a_transform_is_scipys():
+    lengths = [*range(1, 130), 99_991, 2**18 + 1, 10**9 + 7]
+    assert list(map(fast_length, lengths)) == [next_fast_len(own, real=True) for own in lengths]

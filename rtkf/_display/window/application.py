@@ -4,12 +4,10 @@ import gc
 import sys
 from collections.abc import Callable
 
-import numpy as np
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
 from rtkf._display.window.base_window import BaseWindow
-from rtkf._figures.drawing import spectrum
 
 _FRAME_MS = 28  # leaves room to drop a few frames and still paint 30 a second
 _CROWDED_FRAME_MS = 50  # with more than 8 lanes, each too small for the eye to miss the frames
@@ -20,7 +18,6 @@ def start_qt() -> None:
     """Connect to the display. Qt aborts the process if it cannot."""
     if not QApplication.instance():
         QApplication(["rtkf"])
-    spectrum(np.zeros(16), 1.0)  # its first call loads SciPy, which would make the first frames stutter
 
 
 def frames(window: BaseWindow, frame: Callable[[], None]) -> None:

@@ -8,7 +8,6 @@ from PySide6.QtWidgets import QComboBox, QFormLayout, QWidget
 from rtkf._display.window import theme
 from rtkf._display.window.model_offer import Finding, ModelOffer
 from rtkf._display.window.traces import Traces
-from rtkf._model import Model
 from rtkf._quiet import lead_in
 from rtkf._signal import Signal
 from rtkf._stream.monitor import Retune
@@ -72,13 +71,14 @@ class BalanceTest(ModelOffer):
 
     def begin(self) -> None:
         """Start with the first axis."""
-        self._job, self._captures, self._findings = None, [], []
+        self._job.forget()
+        self._captures, self._findings = [], []
         self._ask()
 
     def take(self) -> None:
         """Capture what has come since the operator was asked to tap; on a still picture, what is selected."""
         (components, accelerometers, hammer), timebase = self._roles, self._traces.timebase
-        if self._job is None and len(self._captures) < len(components):
+        if not self._job.busy and len(self._captures) < len(components):
             history = timebase.history
             span = (
                 timebase.selection
@@ -91,15 +91,16 @@ class BalanceTest(ModelOffer):
             captures = list(self._captures)
             self.fit("the balance", lambda: _examine(captures, len(components), bool(hammer)))
 
-    def conclude(self, model: Model | None, report: str) -> None:
+    def conclude(self, finding: Finding) -> None:
+        model, report = finding
         if model:
-            self._findings.append((model, report))
+            self._findings.append(finding)
         else:
             self._captures.pop()
         self._ask("" if model else report)
 
     def _back(self) -> None:
-        if self._job is None and self._captures:
+        if not self._job.busy and self._captures:
             del self._captures[-1], self._findings[-1]
             self._ask()
 

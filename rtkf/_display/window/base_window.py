@@ -2,31 +2,23 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent, QKeySequence, QResizeEvent, QShortcut
-from PySide6.QtWidgets import (
-    QDialog,
-    QHBoxLayout,
-    QMainWindow,
-    QPushButton,
-    QTabWidget,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QDialog, QHBoxLayout, QMainWindow, QPushButton, QTabWidget, QVBoxLayout, QWidget
 
 from rtkf._display.window import theme
 from rtkf._display.window.cards import Cards, Subject
-from rtkf._display.window.dialogs import key_list
+from rtkf._display.window.dialogs import Actions, key_list
 from rtkf._display.window.doubt_list import DoubtList
 from rtkf._display.window.spectrum import Spectrum
 from rtkf._display.window.traces import PAGE, Traces
 from rtkf._display.window.view_bar import ViewBar
 from rtkf._display.wording import printable
 
-Keys: TypeAlias = Mapping[str, Mapping[str, Callable[[], object]]]
+Keys: TypeAlias = Mapping[str, Actions]
 """For each purpose, its keys and their actions. Keys that do the same stand together, with spaces between."""
 
 _NUMBERS_S = 0.2  # digits that change faster cannot be read
@@ -64,30 +56,15 @@ class BaseWindow(QMainWindow):
 
         None leaves a gap between two groups of buttons.
         """
-        row = QHBoxLayout()
-        for part in top:
-            row.addWidget(part) if part else row.addSpacing(12)
-        left, right, middle = QVBoxLayout(), QVBoxLayout(), QHBoxLayout()
-        left.setSpacing(0)
-        left.addWidget(self.bar)
-        left.addWidget(self.traces, 1)
-        right.addWidget(self.side, 2)
-        right.addWidget(self.doubts, 1)
-        for widget in side:
-            right.addWidget(widget)
-        middle.addLayout(left, 72)
-        middle.addSpacing(10)
-        middle.addLayout(right, 28)
+        row = theme.fill(QHBoxLayout(), *(part or 12 for part in top))
+        left = theme.fill(QVBoxLayout(), self.bar, (self.traces, 1), gap=0)
+        right = theme.fill(QVBoxLayout(), (self.side, 2), (self.doubts, 1), *side)
+        middle = theme.fill(QHBoxLayout(), (left, 72), 10, (right, 28))
         self.setCentralWidget(page := QWidget())
         page.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        column = QVBoxLayout(page)
-        column.setContentsMargins(10, 10, 10, 10)
-        column.setSpacing(6)
-        column.addLayout(row)
-        column.addWidget(self.cards)
-        column.addLayout(middle, 1)
-        for widget in (self.banner, *foot):
-            column.addWidget(widget)
+        theme.fill(
+            QVBoxLayout(page), row, self.cards, (middle, 1), self.banner, *foot, gap=6, margins=(10,) * 4
+        )
 
     def bind(self, own: Keys) -> QPushButton:
         """Bind these keys and those of the view, and return the button that lists them."""

@@ -85,11 +85,7 @@ class Cards(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.force, self.peak, self.impulse = Card(theme.ESTIMATE), Card(theme.INK), Card(theme.INK)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.setSpacing(8)
-        for card in (self.force, self.peak, self.impulse):
-            row.addWidget(card)
+        theme.fill(QHBoxLayout(self), self.force, self.peak, self.impulse, gap=8)
 
     def follow(self, watch: Watch, index: int) -> None:
         """Show a running channel's numbers."""

@@ -1,6 +1,7 @@
 """Questions for the operator, and the list of keys. None of them stops the frames."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence
@@ -8,6 +9,9 @@ from PySide6.QtWidgets import QDialog, QFormLayout, QHBoxLayout, QLineEdit, QScr
 
 from rtkf._display.window import theme
 from rtkf._stream.monitor import Status
+
+Actions: TypeAlias = Mapping[str, Callable[[], object]]
+"""What each button, or each key, does."""
 
 _TEXT_WIDTH, _TEXT_HEIGHT = 540, 360
 _MOUSE = {
@@ -18,9 +22,9 @@ _MOUSE = {
 
 
 class Notice(QDialog):
-    """Plain text, which scrolls if it is long, above a row of buttons."""
+    """Plain text, which scrolls if it is long, above a row of buttons. The last, `way_out`, only hides it."""
 
-    def __init__(self, parent: QWidget, title: str, actions: Mapping[str, Callable[[], object]]) -> None:
+    def __init__(self, parent: QWidget, title: str, actions: Actions, way_out: str = "Cancel") -> None:
         super().__init__(parent)
         self.setWindowTitle(title)
         self.text = theme.label()
@@ -30,16 +34,11 @@ class Notice(QDialog):
         self._page.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._page.setMinimumWidth(_TEXT_WIDTH)
         self._page.setWidget(self.text)
+        actions = {**actions, way_out: self.hide}
         self.buttons = {text: theme.button(text, action) for text, action in actions.items()}
-        row = QHBoxLayout()
-        row.addStretch()
-        for button in self.buttons.values():
-            row.addWidget(button)
-        column = self.column = QVBoxLayout(self)
-        column.setContentsMargins(20, 20, 20, 16)
-        column.setSpacing(16)
-        column.addWidget(self._page, 1)
-        column.addLayout(row)
+        row = theme.fill(QHBoxLayout(), *self.buttons.values())
+        row.insertStretch(0)
+        self.column = theme.fill(QVBoxLayout(self), (self._page, 1), row, gap=16, margins=(20, 20, 20, 16))
 
     def say(self, text: str) -> None:
         """Show the dialog with this text."""
@@ -51,47 +50,20 @@ class Notice(QDialog):
         self.activateWindow()
 
 
-class CloseQuestion(Notice):
-    """Closing the window must neither end a run nor leave one going by surprise."""
+class Question(Notice):
+    """A notice that goes as soon as it is answered."""
 
-    def __init__(self, parent: QWidget, stop: Callable[[], None], leave: Callable[[], None]) -> None:
-        actions = {"Stop the run": stop, "Go on without the window": leave, "Cancel": lambda: self.hide()}
-        super().__init__(parent, "Close the window", actions)
-
-    def ask(self, status: Status) -> None:
-        """Say what is at stake."""
-        stake = {
-            "idle": "The run is still going, and is not recording.",
-            "armed": "The run is armed, and waits for its trigger.",
-            "recording": f"The run is recording to {status.file}. Stopping keeps all that it holds.",
-        }[status.state]
-        self.say(f"{stake}\n\nWithout the window, its status is in the terminal, where Ctrl-C stops it.")
-
-
-class ZeroQuestion(Notice):
-    """A zero under load would be wrong for the rest of the run."""
-
-    def __init__(self, parent: QWidget, zero: Callable[[], None]) -> None:
-        super().__init__(
-            parent, "Zero under load", {"Zero anyway": self.confirm, "Cancel": lambda: self.hide()}
-        )
-        self._zero = zero
-
-    def ask(self, load: str) -> None:
-        """Say why this is no moment to zero."""
-        self.say(f"{load}, so it was not zeroed. Wait for rest, unless this load is a tare to be taken off.")
-
-    def confirm(self) -> None:
-        """Zero."""
-        self.hide()
-        self._zero()
+    def __init__(self, parent: QWidget, title: str, answers: Actions) -> None:
+        super().__init__(parent, title, dict.fromkeys(answers, self.hide))
+        for text, action in answers.items():
+            self.buttons[text].clicked.connect(lambda _=False, action=action: action())
 
 
 class NoteForm(Notice):
     """Takes the words for the sample at which it was opened."""
 
     def __init__(self, parent: QWidget, note: Callable[[int, str], None]) -> None:
-        super().__init__(parent, "Note", {"Add": self._add, "Cancel": lambda: self.hide()})
+        super().__init__(parent, "Note", {"Add": self._add})
         self._note, self._index = note, 0
         self.words = QLineEdit(maxLength=500)
         self.words.returnPressed.connect(self._add)

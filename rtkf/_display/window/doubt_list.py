@@ -38,11 +38,7 @@ class DoubtList(QWidget):
         self.rows.setTextElideMode(Qt.TextElideMode.ElideNone)
         self.rows.setSizePolicy(theme.FILLING)
         self.rows.itemClicked.connect(self._pick)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
-        column.addWidget(self.heading)
-        column.addWidget(self.rows, 1)
+        theme.fill(QVBoxLayout(self), self.heading, (self.rows, 1), gap=0)
 
     def refresh(self, entries: Sequence[Entry]) -> None:
         """Show these, alarms first, and otherwise in this order."""

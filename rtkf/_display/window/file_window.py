@@ -1,14 +1,13 @@
 """The window of a finished file."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
 
 from rtkf._display.file_history import BAND_SD
 from rtkf._display.review import Review
 from rtkf._display.window import theme
 from rtkf._display.window.base_window import BaseWindow, Keys
 from rtkf._display.window.doubt_list import Entry
-from rtkf._display.window.job import in_background
+from rtkf._display.window.job import Job
 from rtkf._display.window.tap import TapTest
 from rtkf._files.record import Record
 from rtkf._types import Progress
@@ -20,7 +19,9 @@ class FileWindow(BaseWindow):
     def __init__(self, review: Review, refilter: Callable[[Progress], Record]) -> None:
         super().__init__(review)
         self.review, self._refilter = review, refilter
-        self._job: Future[Review] | None = None
+        self._job = Job(
+            self, self._take, lambda error: self._tell(f"Filtering failed: {error}", theme.CAUTION)
+        )
         self._done = 0.0
         self._news = _origin(review), theme.MUTED
         self.tap = TapTest(self, self.traces, None)
@@ -45,28 +46,22 @@ class FileWindow(BaseWindow):
     @property
     def filtering(self) -> bool:
         """A new estimate is under way."""
-        return self._job is not None
+        return self._job.busy
 
     def start_filter(self) -> None:
         """Begin on a new estimate, unless that has been done."""
         if self.buttons["filter"].isEnabled():
             self.buttons["filter"].setEnabled(False)
-            self._job = in_background(
-                lambda: Review(self._refilter(lambda done: setattr(self, "_done", done)))
-            )
+            self._job.start(lambda: Review(self._refilter(lambda done: setattr(self, "_done", done))))
 
-    def refresh(self) -> None:
-        if (job := self._job) and job.done():
-            self._job = None
-            if error := job.exception():
-                self._news = f"Filtering failed: {error}", theme.CAUTION
-            else:
-                self.review = self.traces.subject = job.result()
-                self.traces.timebase.swap(self.review.history)
-                self._news = f"{_origin(self.review)} The file is unchanged.", theme.MUTED
-            self.refresh_numbers()
-        super().refresh()
-        self.tap.refresh()
+    def _take(self, review: Review) -> None:
+        self.review = self.traces.subject = review
+        self.traces.timebase.swap(review.history)
+        self._tell(f"{_origin(review)} The file is unchanged.", theme.MUTED)
+
+    def _tell(self, news: str, colour: str) -> None:
+        self._news = news, colour
+        self.refresh_numbers()
 
     def refresh_numbers(self) -> None:
         review, timebase = self.review, self.traces.timebase
@@ -76,7 +71,7 @@ class FileWindow(BaseWindow):
         doubts = [Entry(doubt.span_s and doubt.span_s[0], str(doubt)) for doubt in review.status.doubts]
         self.doubts.refresh(doubts)
         self.banner.put(
-            *((f"Filtering… {self._done:.0%}", theme.INK) if self._job else self._news), theme.PANEL
+            *((f"Filtering… {self._done:.0%}", theme.INK) if self._job.busy else self._news), theme.PANEL
         )
 
 

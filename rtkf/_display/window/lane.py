@@ -88,11 +88,7 @@ class Lane(QWidget):
         self._ticks: Ticks = []
         self._pen_width = 1
         self._framing, self._fitted = Framing(), slice(None)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.setSpacing(0)
-        row.addWidget(self.panel)
-        row.addWidget(self.canvas, 1)
+        theme.fill(QHBoxLayout(self), self.panel, (self.canvas, 1), gap=0)
 
     def draw(self, history: History, columns: Columns, time_ticks: Ticks, framing: Framing) -> None:
         """Bring the traces up to date."""

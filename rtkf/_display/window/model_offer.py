@@ -1,7 +1,6 @@
 """What the two tap tests share: a fit in the background, then the offer to apply and to save its model."""
 
-from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 from typing import TypeAlias
@@ -9,8 +8,8 @@ from typing import TypeAlias
 from PySide6.QtWidgets import QFileDialog, QWidget
 
 from rtkf._atomic import check_target
-from rtkf._display.window.dialogs import Notice
-from rtkf._display.window.job import in_background
+from rtkf._display.window.dialogs import Actions, Notice
+from rtkf._display.window.job import Job
 from rtkf._display.window.traces import Traces
 from rtkf._errors import RtkfError
 from rtkf._model import ChannelModel, Model
@@ -33,13 +32,14 @@ class ModelOffer(Notice):
         title: str,
         traces: Traces,
         send: Callable[[Retune], None] | None,
-        actions: Mapping[str, Callable[[], object]],
+        actions: Actions,
     ) -> None:
-        own = {APPLY: self._apply, SAVE: self._choose_file, "Close": lambda: self.hide()}
-        super().__init__(parent, title, {**actions, **own})
+        super().__init__(parent, title, {**actions, APPLY: self._apply, SAVE: self._choose_file}, "Close")
         self._traces, self._send = traces, send
         self.buttons[APPLY].setVisible(send is not None)
-        self._job: Future[Finding] | None = None
+        self._job = Job[Finding](
+            self, self.conclude, lambda error: self.conclude((None, f"The tap test failed: {error}"))
+        )
         self._report = ""
         self._latest: Model | None = None
         self._found: dict[str, ChannelModel] = {}
@@ -47,21 +47,13 @@ class ModelOffer(Notice):
 
     def fit(self, subject: str, work: Callable[[], Finding]) -> None:
         """Start the work, unless some is under way."""
-        if self._job is None:
-            self._job = in_background(work)
+        if not self._job.busy:
+            self._job.start(work)
             self.offer(None, f"Finding the modes of {subject}…")
 
-    def refresh(self) -> None:
-        """Show the result once it is ready."""
-        if self._job is not None and self._job.done():
-            job, self._job = self._job, None
-            self.conclude(
-                *((None, f"The tap test failed: {job.exception()}") if job.exception() else job.result())
-            )
-
-    def conclude(self, model: Model | None, report: str) -> None:
+    def conclude(self, finding: Finding) -> None:
         """Take the result of `fit`."""
-        self.offer(model, report)
+        self.offer(*finding)
 
     def offer(self, model: Model | None, report: str) -> None:
         """Show a report, and the buttons that its model allows."""

@@ -1,6 +1,5 @@
 """The figures of a finished recording, as `rtkf report` gives them, and the way to its page."""
 
-from concurrent.futures import Future
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
@@ -10,7 +9,7 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QTextBrowser, QVBoxLayout, QWidget
 
 from rtkf._display.window import theme
-from rtkf._display.window.job import in_background
+from rtkf._display.window.job import Job
 from rtkf._stream.monitor import Status
 
 if TYPE_CHECKING:
@@ -75,14 +74,9 @@ class ReportPanel(QWidget):
             "Open report", self._open, "Write the page beside the recording, and open it"
         )
         self._subject: tuple[Path, _Asked] = Path(), "none"
-        self._figures: Future[str] | None = None
-        self._page: Future[Path] | None = None
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(4)
-        column.addWidget(self.heading)
-        column.addWidget(self.text, 1)
-        column.addWidget(self.button)
+        self._figures = Job(self, self.text.setHtml, self._lack_figures)
+        self._page = Job(self, self._show_page, lambda error: self._end_page(f"There is no page: {error}"))
+        theme.fill(QVBoxLayout(self), self.heading, (self.text, 1), self.button, gap=4)
 
     def start(self, path: Path, status: Status) -> None:
         """Begin on a closed recording of this run."""
@@ -93,29 +87,24 @@ class ReportPanel(QWidget):
             self.text.setPlainText("The recording is large, so its report is made only if you open it.")
         else:
             self.text.setPlainText("Working out the figures…")
-            self._figures = in_background(lambda: _figures(*subject))
+            self._figures.start(lambda: _figures(*subject))
 
-    def refresh(self) -> None:
-        """Show what has become ready."""
-        if (figures := self._figures) and figures.done():
-            self._figures = None
-            if error := figures.exception():
-                self.text.setPlainText(f"There are no figures: {error}")
-                self.button.setEnabled(False)
-            else:
-                self.text.setHtml(figures.result())
-        if (page := self._page) and page.done():
-            self._page = None
-            self.button.setEnabled(True)
-            if error := page.exception():
-                self.heading.put(f"There is no page: {error}", theme.CAUTION)
-            elif QDesktopServices.openUrl(QUrl.fromLocalFile(page.result().absolute())):
-                self.heading.put(f"Wrote {page.result()}", theme.MUTED)
-            else:
-                self.heading.put(f"Wrote {page.result()}, but no program opens it", theme.CAUTION)
+    def _lack_figures(self, error: BaseException) -> None:
+        self.text.setPlainText(f"There are no figures: {error}")
+        self.button.setEnabled(False)
 
     def _open(self) -> None:
         subject = self._subject
         self.button.setEnabled(False)
         self.heading.put("Writing the page…", theme.MUTED)
-        self._page = in_background(lambda: _page(*subject))
+        self._page.start(lambda: _page(*subject))
+
+    def _show_page(self, page: Path) -> None:
+        if QDesktopServices.openUrl(QUrl.fromLocalFile(page.absolute())):
+            self._end_page(f"Wrote {page}", theme.MUTED)
+        else:
+            self._end_page(f"Wrote {page}, but no program opens it")
+
+    def _end_page(self, outcome: str, colour: str = theme.CAUTION) -> None:
+        self.button.setEnabled(True)
+        self.heading.put(outcome, colour)

@@ -35,14 +35,10 @@ class ResponseControl(QWidget):
         self.every = QCheckBox("all")
         self.every.setToolTip("Retune every channel, not just the chosen one")
         self.every.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.setSpacing(4)
-        row.addWidget(theme.label("Response, ms", theme.MUTED), 1)
-        row.addWidget(theme.button("−", lambda: self.step(-1), "Sharper ([)"))
-        row.addWidget(self.box)
-        row.addWidget(theme.button("+", lambda: self.step(1), "Smoother (])"))
-        row.addWidget(self.every)
+        title = theme.label("Response, ms", theme.MUTED)
+        sharper = theme.button("−", lambda: self.step(-1), "Sharper ([)")
+        smoother = theme.button("+", lambda: self.step(1), "Smoother (])")
+        theme.fill(QHBoxLayout(self), (title, 1), sharper, self.box, smoother, self.every, gap=4)
         self.every.setVisible(len(watch.status.channels) > 1)
 
     @property

@@ -13,7 +13,7 @@ from rtkf._display.link import Saved
 from rtkf._display.watch import UNRECORDED, Watch
 from rtkf._display.window import theme
 from rtkf._display.window.base_window import BaseWindow, Keys
-from rtkf._display.window.dialogs import CloseQuestion, NoteForm, Notice, ZeroQuestion
+from rtkf._display.window.dialogs import NoteForm, Question
 from rtkf._display.window.health import HealthStrip, News, listed, show_state
 from rtkf._display.window.report_panel import ReportPanel
 from rtkf._display.window.response_control import ResponseControl
@@ -38,14 +38,12 @@ class RunWindow(BaseWindow):
         self.response = ResponseControl(watch, self._command)
         self.saving = SaveControl(watch, self.traces.timebase, send)
         self.tap = TapTest(self, self.traces, self.response.retune)
-        self.question = CloseQuestion(self, self._stop_and_close, self._close_now)
-        choices = {
-            "Save": self._save_first,
-            "Discard it": self._discard,
-            "Cancel": lambda: self.unsaved.hide(),
-        }
-        self.unsaved: Notice = Notice(self, "Close the window", choices)
-        self.zero_question = ZeroQuestion(self, lambda: self._command(TakeZero()))
+        answers = {"Stop the run": self._stop_and_close, "Go on without the window": self._close_now}
+        self.question = Question(self, "Close the window", answers)
+        self.unsaved = Question(
+            self, "Close the window", {"Save": self.saving.ask, "Discard it": self._discard}
+        )
+        self.zero_question = Question(self, "Zero under load", {"Zero anyway": self._zero_anyway})
         self.note_form = NoteForm(self, self._note)
         actions: dict[str, tuple[str, Callable[[], object], str]] = {
             "zero": ("Zero", self._zero, "Take the present load as zero (Z)"),
@@ -76,7 +74,7 @@ class RunWindow(BaseWindow):
     def _keys(self) -> Keys:
         """No single stray key ends a recording, disarms, or zeroes under load."""
         return {
-            "Zero; even under load": {"Z": self._zero, "Shift+Z": self.zero_question.confirm},
+            "Zero; even under load": {"Z": self._zero, "Shift+Z": self._zero_anyway},
             "Arm, disarm": {"A": lambda: self._arm(True), "Shift+A": lambda: self._arm(False)},
             "Record, end the file": {"R": lambda: self._record(True), "Shift+R": lambda: self._record(False)},
             "Stop the run": {"Ctrl+Q": lambda: self.close() if self._watch.ended else self._command(Stop())},
@@ -96,8 +94,6 @@ class RunWindow(BaseWindow):
         self._watch.advance()
         self.saving.follow_pause()
         super().refresh()
-        self.tap.refresh()
-        self.report.refresh()
         if time.monotonic() > self._close_at:
             self.close()
 
@@ -163,10 +159,16 @@ class RunWindow(BaseWindow):
             self._send(command)
 
     def _zero(self) -> None:
+        """A zero under load would be wrong for the rest of the run."""
         if not self._watch.ended and (load := self._watch.load()):
-            self.zero_question.ask(load)
+            advice = "Wait for rest, unless this load is a tare to be taken off."
+            self.zero_question.say(f"{load}, so it was not zeroed. {advice}")
         else:
-            self.zero_question.confirm()
+            self._zero_anyway()
+
+    def _zero_anyway(self) -> None:
+        self.zero_question.hide()
+        self._command(TakeZero())
 
     def _arm(self, on: bool) -> None:
         if self._watch.status.has_trigger:
@@ -203,12 +205,7 @@ class RunWindow(BaseWindow):
         self._may_close = True
         self.close()
 
-    def _save_first(self) -> None:
-        self.unsaved.hide()
-        self.saving.ask()
-
     def _discard(self) -> None:
-        self.unsaved.hide()
         self._watch.restart()
         self.close()
 
@@ -223,7 +220,19 @@ class RunWindow(BaseWindow):
             event.accept()
             super().closeEvent(event)
         else:
-            self.question.ask(self._watch.status)
+            self._ask_about_the_run()
+
+    def _ask_about_the_run(self) -> None:
+        """Closing the window must neither end a run nor leave one going by surprise."""
+        status = self._watch.status
+        stake = {
+            "idle": "The run is still going, and is not recording.",
+            "armed": "The run is armed, and waits for its trigger.",
+            "recording": f"The run is recording to {status.file}. Stopping keeps all that it holds.",
+        }[status.state]
+        self.question.say(
+            f"{stake}\n\nWithout the window, its status is in the terminal, where Ctrl-C stops it."
+        )
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() in _TOUCHES and (application := QApplication.instance()):

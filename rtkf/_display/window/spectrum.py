@@ -2,7 +2,6 @@
 
 import math
 import time
-from concurrent.futures import Future
 
 import numpy as np
 import pyqtgraph as pg
@@ -12,10 +11,11 @@ from PySide6.QtWidgets import QGraphicsItem, QGraphicsSimpleTextItem, QVBoxLayou
 from rtkf._display.timebase import Timebase
 from rtkf._display.window import theme
 from rtkf._display.window.canvas import Axis, Canvas, Curve, Ticks
-from rtkf._display.window.job import in_background
+from rtkf._display.window.job import Job
 from rtkf._figures.drawing import spectrum
 from rtkf._stream.monitor import ChannelStatus
 from rtkf._types import Floats
+from rtkf._units import with_unit
 
 _EVERY_S = 0.5
 _MOST_SAMPLES = 1 << 18
@@ -38,37 +38,30 @@ class Spectrum(QWidget):
         self.reading = Curve(self._view, theme.READING)
         self.estimate = Curve(self._view, theme.ESTIMATE)
         self.labels: list[QGraphicsSimpleTextItem] = []
-        self._job: Future[list[tuple[Floats, Floats]]] | None = None
+        self._job = Job(self, self._draw)
         self._asked: object = None
         self._asked_at = 0.0
         self._subject = (ChannelStatus("", ""), 0.0)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
-        column.addWidget(self.heading)
-        column.addWidget(canvas, 1)
+        theme.fill(QVBoxLayout(self), self.heading, (canvas, 1), gap=0)
 
     def refresh(self, timebase: Timebase, index: int, channel: ChannelStatus) -> None:
-        """Draw a spectrum that has become ready, and ask for the next when it is due."""
-        if self._job is not None:
-            if not self._job.done():
-                return
-            self._draw(self._job.result(), *self._subject)
-            self._job = None
+        """Ask for the next spectrum, when it is due."""
         history = timebase.history
         first, last = timebase.selection
         start, stop = max(first, last + 1 - _MOST_SAMPLES), last + 1
         wanted = (history, index, channel.modes, start, stop, self.size())
-        if wanted != self._asked and time.monotonic() - self._asked_at > _EVERY_S:
+        if wanted != self._asked and not self._job.busy and time.monotonic() - self._asked_at > _EVERY_S:
             self._asked, self._asked_at = wanted, time.monotonic()
             samples, rate_hz = history.read(start, stop, index)[:2].astype(float), history.rate_hz
             self.estimate.setVisible(index not in history.unfiltered)
             self._subject = channel, samples.shape[1] / rate_hz
-            self._job = in_background(lambda: [spectrum(values, rate_hz, bins=300) for values in samples])
+            self._job.start(lambda: [spectrum(values, rate_hz, bins=300) for values in samples])
 
-    def _draw(self, spectra: list[tuple[Floats, Floats]], channel: ChannelStatus, span_s: float) -> None:
-        unit = f" ({channel.unit})" if channel.unit else ""
-        self.heading.put(f"Spectrum of {span_s:.3g} s  ·  {channel.name}{unit}", theme.MUTED)
+    def _draw(self, spectra: list[tuple[Floats, Floats]]) -> None:
+        channel, span_s = self._subject
+        self.heading.put(
+            f"Spectrum of {span_s:.3g} s  ·  {with_unit(channel.name, channel.unit)}", theme.MUTED
+        )
         logs = [(np.log10(hz), np.log10(np.maximum(amplitude, 1e-30))) for hz, amplitude in spectra]
         for curve, (x, y) in zip((self.reading, self.estimate), logs, strict=True):
             curve.setData(x, y, antialias=True)

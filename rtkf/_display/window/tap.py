@@ -17,8 +17,7 @@ ALL_AXES = "All axes…"
 
 
 def _examine(signal: Signal, channel: ChannelStatus) -> Finding:
-    from rtkf._jobs.identifying import identify_signal  # here, as loading them takes seconds
-    from rtkf._jobs.model_text import details
+    from rtkf._jobs.identifying import details, identify_signal  # here, as loading them takes seconds
 
     model, found = identify_signal(signal)
     span = f"the {len(signal.values) / signal.rate_hz:.3g} s examined"
@@ -65,10 +64,6 @@ class TapTest(ModelOffer):
         else:
             signal = traces.reading(traces.chosen, traces.timebase.selection)
             self.fit(channel.name, lambda: _examine(signal, channel))
-
-    def refresh(self) -> None:
-        super().refresh()
-        self.balance.refresh()
 
     def _hand_over(self) -> None:
         self.hide()

@@ -1,13 +1,14 @@
 """The window's colours and type, and the widgets that all its parts use."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import TypeAlias
 
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QFont, QFontMetricsF, QPainter, QPaintEvent
-from PySide6.QtWidgets import QLabel, QPushButton, QSizePolicy, QWidget
+from PySide6.QtWidgets import QBoxLayout, QLabel, QLayout, QPushButton, QSizePolicy, QWidget
 
 from rtkf._display.wording import printable
 
@@ -56,6 +57,8 @@ QCheckBox::indicator:checked {{ background: {ESTIMATE}; }}
 LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 FILLING = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)  # whatever it holds
+
+_Part: TypeAlias = QWidget | QLayout | tuple[QWidget | QLayout, int] | int
 
 
 def font(pixels: float, bold: bool = False) -> QFont:
@@ -110,6 +113,24 @@ def button(text: str, action: Callable[[], object], tip: str = "") -> QPushButto
     widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     widget.clicked.connect(lambda: action())
     return widget
+
+
+def fill(layout: QBoxLayout, *parts: _Part, gap: int = -1, margins: Sequence[int] = (0,) * 4) -> QBoxLayout:
+    """Put parts in a row or a column, `gap` pixels apart or else as in the layout around it.
+
+    A part paired with a number takes that share of the spare room. A number alone is that much space.
+    """
+    layout.setContentsMargins(*margins)
+    layout.setSpacing(gap)
+    for entry in parts:
+        part, share = entry if isinstance(entry, tuple) else (entry, 0)
+        if isinstance(part, int):
+            layout.addSpacing(part)
+        elif isinstance(part, QLayout):
+            layout.addLayout(part, share)
+        else:
+            layout.addWidget(part, share)
+    return layout
 
 
 def urge(widget: QPushButton, on: bool) -> None:

@@ -17,6 +17,7 @@ from rtkf._display.window.overlay import Overlay, Rule
 from rtkf._display.wording import figures, moment
 from rtkf._numbers import quantity
 from rtkf._signal import Signal
+from rtkf._units import with_unit
 
 PAGE = 16
 _MOST_ROWS = 8
@@ -88,11 +89,7 @@ class Traces(QWidget):
         self._grid = QGridLayout()
         self._grid.setVerticalSpacing(4)
         self._grid.setHorizontalSpacing(8)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
-        column.addLayout(self._grid, 1)
-        column.addWidget(self.measurement)
+        theme.fill(QVBoxLayout(self), (self._grid, 1), self.measurement, gap=0)
         self.setMouseTracking(True)
         self.lanes: list[Lane] = []
         self._arrange()
@@ -189,22 +186,21 @@ class Traces(QWidget):
         for ruler in self.rulers:
             ruler.draw(first.canvas.x() + AXIS_WIDTH, columns, ticks)
         ringing = self.subject.ringing()
+        cursors = [(index, f"{number}") for number, index in enumerate(self.timebase.cursors, 1)]
+        markers = [(note.index, note.text) for note in self.subject.markers]
         for lane in self.lanes:
             channel = self.subject.status.channels[lane.channel]
             level, limits = channel.trigger_level, self.ranges.get(lane.channel)
             lane.draw(history, columns, ticks, Framing(self.shows_reading, self.fits_estimate, limits, level))
             line = level and Rule(lane.height_of(level), f"trigger {level:g} {channel.unit}", theme.CAUTION)
             faults = ["CLIPPED"] * bool(channel.clipped_samples) + ["RINGING"] * (channel.name in ringing)
-            cursors = [(index, f"{number}") for number, index in enumerate(self.timebase.cursors, 1)]
-            markers = [(note.index, note.text) for note in self.subject.markers]
-            lane.canvas.cover(
-                Overlay(
-                    _rules(cursors, columns, theme.INK, labelled=lane.channel == self.chosen),
-                    _rules(markers, columns, theme.MARKER, labelled=lane is first),
-                    line if line and 0 <= line.at <= 1 else None,
-                    ", ".join(faults),
-                )
+            overlay = Overlay(
+                _rules(cursors, columns, theme.INK, labelled=lane.channel == self.chosen),
+                _rules(markers, columns, theme.MARKER, labelled=lane is first),
+                line if line and 0 <= line.at <= 1 else None,
+                ", ".join(faults),
             )
+            lane.canvas.cover(overlay)
 
     def refresh_numbers(self) -> None:
         """Bring the lanes' read-outs and the cursors' up to date."""
@@ -238,7 +234,7 @@ class Traces(QWidget):
     def title_of(self, index: int) -> str:
         """A channel's name and unit."""
         channel = self.subject.status.channels[index]
-        return f"{channel.name} ({channel.unit})" if channel.unit else channel.name
+        return with_unit(channel.name, channel.unit)
 
     def description(self) -> str:
         """What is in view, or under the pointer."""

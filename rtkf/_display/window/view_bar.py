@@ -15,8 +15,7 @@ class RangeForm(Notice):
     """Asks for the ends of the chosen channel's axis."""
 
     def __init__(self, parent: QWidget, traces: Traces) -> None:
-        actions = {"Set": self._set, "Automatic": self._release, "Cancel": lambda: self.hide()}
-        super().__init__(parent, "Range", actions)
+        super().__init__(parent, "Range", {"Set": self._set, "Automatic": self._release})
         self._traces, self._channel = traces, 0
         self.top, self.bottom = NumberBox(), NumberBox()
         form = QFormLayout()
@@ -70,15 +69,11 @@ class ViewBar(QWidget):
                 "Cursors", traces.timebase.toggle_cursors, "Measure between two times (X)"
             ),
         }
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 4)
-        row.setSpacing(4)
-        row.addWidget(self.heading, 1)
+        theme.fill(QHBoxLayout(self), (self.heading, 1), *self.buttons.values(), gap=4, margins=(0, 0, 0, 4))
         for button in self.buttons.values():
             button.setCheckable(True)
             button.setObjectName("small")
             button.clicked.connect(self.refresh)
-            row.addWidget(button)
 
     def refresh(self) -> None:
         """Show what holds now."""
