@@ -9,6 +9,7 @@ from typing import Any
 from rtkf._errors import InputError
 from rtkf._files import labels
 from rtkf._files.decoding import Text
+from rtkf._files.fixed_decimals import with_forms
 from rtkf._files.heading import find_columns
 from rtkf._files.layout import Field, Layout, fits, has_surplus, split
 from rtkf._files.layout_search import find_layout, find_separator
@@ -57,14 +58,13 @@ def _open_rows(text: Text, lines: list[str], options: ReadOptions, separator: st
     _check_turns(layout, lines, columns)
     if layout.stamped:  # last, so that the others have the numbers that they would have without it
         columns.append(Column("monitor time", kind=Kind.CLOCK))
-    decimal = "," if any(field.decimal == "," for field in layout.fields) else "."
-    timing = waveform or _stated_timing(lines[: layout.first_line], decimal)
+    timing = waveform or _stated_timing(lines[: layout.first_line], "," if layout.has_commas else ".")
     encoding = "" if text.dialect.encoding.startswith("utf-8") else f" ({text.dialect.encoding})"
     log.notes += text.dialect.assumptions.values()
     return Table(
         layout.describe() + encoding,
         tuple(replace(column, **timing) for column in columns),
-        scan_rows(text, layout, skip + layout.first_line),
+        scan_rows(text, with_forms(layout, lines), skip + layout.first_line),
     )
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from rtkf._files.labels import is_unit
 from rtkf._files.table import Kind, quoted
 from rtkf._text import cells
+from rtkf._text.dialect import with_points
 from rtkf._text.pattern import LinePattern
 from rtkf._text.tokens import MOTION_MARK, values_in
 
@@ -21,13 +22,20 @@ _LABEL = re.compile(r"[^\W\d][ \d]{0,4}[:=]")
 
 @dataclass(frozen=True)
 class Field:
-    """What one place in a row holds. `label` and `unit` stand around each number, unless it is `bare`."""
+    """What one place in a row holds. `label` and `unit` stand around each number, unless it is `bare`.
+
+    Attributes:
+        form: The `cells.fixed_form` of its numbers, if they have one.
+        decimals: How many decimals that form usually has.
+    """
 
     kind: Kind
     decimal: str = ""
     label: str = ""
     unit: str = ""
     bare: bool = False
+    form: str = ""
+    decimals: int = 0
 
     def value(self, cell: str) -> float | None:
         """The cell's number, or None if it is not what this field holds."""
@@ -38,6 +46,18 @@ class Field:
             if label != self.label or unit not in (self.unit, ""):
                 return None
         return cells.number(cell, self.decimal)
+
+    def digits(self, cell: str) -> str:
+        """The cell's number without its sign and thousands marks, and with a point for its decimal mark."""
+        return re.sub(rf"[^\w{self.decimal}]", "", annotation(cell)[1]).replace(",", ".")
+
+    def is_misshapen(self, cell: str) -> bool:
+        """Whether it holds a number that lacks the field's form."""
+        return (
+            bool(self.form)
+            and self.value(cell) is not None
+            and not re.fullmatch(self.form, self.digits(cell))
+        )
 
     def is_blank(self, cell: str) -> bool:
         """Whether the cell says that it has no value, with or without the label and the unit."""
@@ -55,6 +75,7 @@ class Layout:
         first_line: The index of the first row among the lines.
         stamped: Each line starts with a serial monitor's time stamp, as in `12:01:02.345 -> `.
         pattern: Set if the lines are a device's rather than a table's, and so are read as a port reads them.
+        device_commas: Those lines have decimal commas, which become points before the pattern sees them.
     """
 
     separator: str
@@ -62,25 +83,32 @@ class Layout:
     first_line: int = 0
     stamped: bool = False
     pattern: LinePattern | None = None
+    device_commas: bool = False
 
     def split(self, line: str) -> list[str]:
         """The cells of a line, one for each field if it is a row."""
         if not self.pattern:
             return split(line, self.separator)
+        line = with_points(line) if self.device_commas else line
         if (texts := self.pattern.texts(line)) is None:
-            return ["\ufffd" * bool(line.strip(" \t,;|"))]  # no number is taken from such a line
+            if not (texts := self.pattern.texts(self.pattern.mended(line) or "")):
+                return ["\ufffd" * bool(line.strip(" \t,;|"))]  # no number is taken from such a line
+            texts = [text.replace("nan", "\ufffd") for text in texts]
         return ["" if field.kind is Kind.TEXT else texts.pop(0) for field in self.fields]
 
     @property
     def numeric(self) -> list[int]:
         return [index for index, field in enumerate(self.fields) if field.kind is not Kind.TEXT]
 
+    @property
+    def has_commas(self) -> bool:
+        """Whether any field has a decimal comma."""
+        return self.device_commas or any(self.fields[index].decimal == "," for index in self.numeric)
+
     def describe(self) -> str:
-        if self.pattern:
-            return f"text in lines such as {quoted(self.pattern.example.text)}"
         words = f"separated by {SEPARATORS[self.separator]}" if self.separator else "in one column"
-        comma = any(field.decimal == "," for field in self.fields)
-        return f"text {words}" + ", with decimal commas" * comma
+        words = f"in lines such as {quoted(self.pattern.example.text)}" if self.pattern else words
+        return f"text {words}" + ", with decimal commas" * self.has_commas
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -130,4 +158,8 @@ def fits(layout: Layout, row: Sequence[str]) -> bool:
 
 def has_surplus(layout: Layout, row: Sequence[str]) -> bool:
     """Whether numbers follow the last field, as when two lines ran together. A remark may."""
-    return len(row) > len(layout.fields) and cells.number(row[len(layout.fields)]) is not None
+    if len(row) <= len(layout.fields):
+        return False
+    cell = row[len(layout.fields)]
+    labelled = (field for field in layout.fields if field.label or field.unit)
+    return cells.number(cell) is not None or any(field.value(cell) is not None for field in labelled)

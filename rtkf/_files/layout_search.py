@@ -13,7 +13,7 @@ from rtkf._files.labels import is_unit
 from rtkf._files.layout import Field, Layout, annotation, fits, has_surplus, shape_of, split
 from rtkf._files.table import Kind, Log, check_width, quoted
 from rtkf._text import cells
-from rtkf._text.dialect import MONITOR_STAMP
+from rtkf._text.dialect import MONITOR_STAMP, has_decimal_commas, with_points
 from rtkf._text.pattern import LinePattern
 from rtkf._text.tokens import is_comment, tokenise
 
@@ -31,7 +31,7 @@ def find_layout(lines: Sequence[str], log: Log, separator: str | None, asked: Co
     if layout.numeric:
         layout = with_decimals(layout, bare, table_log)
         layout = replace(layout, first_line=_first_row(layout, bare))
-    if not is_table and (device := _device_layout(layout, bare)):
+    if not is_table and (device := _device_layout(layout, bare, asked)):
         return replace(device, first_line=_first_row(device, bare))
     if not layout.numeric:
         first = next((line for line in lines if line.strip()), "")
@@ -43,17 +43,19 @@ def find_layout(lines: Sequence[str], log: Log, separator: str | None, asked: Co
     return layout
 
 
-def _device_layout(table: Layout, lines: Sequence[str]) -> Layout | None:
+def _device_layout(table: Layout, lines: Sequence[str], asked: Collection[int]) -> Layout | None:
     """The layout of lines such as `I (3120) F=0.05`, if it reads more digits and signs than the table."""
-    rows = list(filter(None, lines[table.first_line :]))
-    rows = [line for line in rows[:: max(1, len(rows) // 200)] if re.search(r"\d", line) and len(line) < 4096]
+    rows = _some_rows(lines[table.first_line :])
+    if table.first_line and 2 * sum(fits(table, table.split(line)) for line in rows) < len(rows) - 2:
+        table, rows = replace(table, first_line=0), _some_rows(lines)  # a few damaged lines made the table
     above = [line for line in lines[: table.first_line] if line.strip()]
     if len(rows) < 3 or (len(table.fields) > 1 and any(_is_heading(table, line) for line in above[-2:])):
         return None
     read = _figures_read(table, rows) if table.numeric else 0
     if read >= _figures(rows):
         return None
-    tokenised = list(map(tokenise, rows))
+    commas = table.has_commas or has_decimal_commas(rows, asked)
+    tokenised = [tokenise(with_points(line) if commas else line) for line in rows]
     shape, count = Counter(line.shape for line in tokenised).most_common(1)[0]
     alike = [line for line in tokenised if line.shape == shape]
     if count < len(rows) / 2 or not alike[0].has_numbers:
@@ -62,9 +64,15 @@ def _device_layout(table: Layout, lines: Sequence[str]) -> Layout | None:
     for token, following in zip_longest(alike[0].fields, alike[0].fields[1:]):
         unit = token.after or (following.text if following else "")
         fields.append(Field(Kind[token.kind.upper()], ".", token.label, unit * is_unit(unit), bare=True))
-    device = replace(table, fields=tuple(fields))
-    device = replace(device, pattern=LinePattern(alike, device.numeric))
+    device = replace(table, fields=tuple(fields), device_commas=commas)
+    device = replace(device, pattern=LinePattern(alike, device.numeric, "any"))
     return device if _figures_read(device, rows) > read else None
+
+
+def _some_rows(lines: Sequence[str]) -> list[str]:
+    """A few hundred of the lines that have a digit, from all along."""
+    rows = list(filter(None, lines))
+    return [line for line in rows[:: max(1, len(rows) // 200)] if re.search(r"\d", line) and len(line) < 4096]
 
 
 def _is_heading(layout: Layout, line: str) -> bool:

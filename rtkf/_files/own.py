@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rtkf._crosstalk import part_of
-from rtkf._doubt import Doubt
+from rtkf._doubt import Doubt, of_channel, resolved
 from rtkf._faults import Flag
 from rtkf._files.choice import Wanted
 from rtkf._files.decoding import Text
@@ -28,6 +28,8 @@ from rtkf._recording.provenance import (
 from rtkf._recording.reading import Description, describe, header_from_titles
 from rtkf._signal import Signal
 from rtkf._types import Flags, Floats
+
+_UNTOUCHED_BY = {"raw": ("calibration", "zero", "model", "estimate"), "calibrated": ("model", "estimate")}
 
 
 def open_csv(path: Path, text: Text, first_line: str, log: Log) -> Table | None:
@@ -136,8 +138,7 @@ class OwnRecording:
             model, doubts = None, (*doubts, Doubt("file.header", message))
         signals = []
         for signal in head.signals:
-            own = tuple(doubt for doubt in doubts if doubt.channel in (None, signal.name))
-            signal = replace(signal, doubts=(*signal.doubts, *own))
+            signal = replace(signal, doubts=(*signal.doubts, *self._concerning(signal.name, doubts)))
             if signal.name in self._columns:
                 signal = replace(signal, zeros=recorded_zeros(header, self._events, signal.name))
                 if model and signal.name in model.names:
@@ -158,6 +159,16 @@ class OwnRecording:
             model=model,
             crosstalk=part_of(crosstalk, places) if whole else None,
         )
+
+    def _concerning(self, name: str, doubts: Sequence[Doubt]) -> list[Doubt]:
+        """A channel's doubts, or for one of its columns, those of the steps that made that column."""
+        own = [doubt for doubt in doubts if doubt.channel in (None, name)]
+        for column in columns(self._header):
+            if column.name == name and column.channel is not None and name not in self._columns:
+                channel = self._header.channels[column.channel].name
+                theirs = (doubt for doubt in doubts if doubt.channel == channel)
+                own += of_channel(resolved(theirs, *_UNTOUCHED_BY.get(column.role, ())), name)
+        return own
 
     def filled(self, signals: Sequence[Signal], columns: dict[int, Floats]) -> tuple[Signal, ...]:
         """Add the samples that lie beside the readings."""

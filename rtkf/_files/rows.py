@@ -8,12 +8,13 @@ from functools import lru_cache
 import numpy as np
 
 from rtkf._files.decoding import Text
+from rtkf._files.fixed_decimals import has_usual_decimals, without_ended_forms
 from rtkf._files.layout import Layout, has_surplus, split
 from rtkf._files.table import Kind, Log, quoted
 from rtkf._text import cells
-from rtkf._text.dialect import MONITOR_STAMP
+from rtkf._text.dialect import MONITOR_STAMP, with_points
 from rtkf._text.pattern import LinePattern
-from rtkf._text.tokens import COMMENT_MARKS, is_comment, is_remark, tokenise
+from rtkf._text.tokens import COMMENT_MARKS, Line, is_comment_among_rows, is_remark, tokenise
 from rtkf._types import Floats
 
 _RETRY_LINES = 128  # around a line that NumPy refuses, so many are parsed slowly
@@ -40,7 +41,6 @@ class RowParser:
         self._width = 0  # of the row before
         self._line = 1  # the number of the next line
         numbers = [field for field in layout.fields if field.kind is Kind.NUMBER]
-        self._comma = any(field.decimal == "," for field in numbers)
         self._plain = not any(field.label or field.unit for field in numbers)
         self._clocks: dict[int | str, Callable[[str], float]] = {
             index: _clock_s for index, field in enumerate(layout.fields) if field.kind is Kind.CLOCK
@@ -100,12 +100,12 @@ class RowParser:
         lines = chunk.split("\n")[:-1]
         blocks = [np.empty((0, len(self._layout.fields) + self._layout.stamped))]
         for first in range(0, len(lines), _RETRY_LINES):
-            blocks.append(self._parse_part(lines[first : first + _RETRY_LINES], self._line + first))
+            blocks.append(self._parse_part(lines, first))
         self._line += len(lines)
         return np.concatenate(blocks)
 
-    def _parse_part(self, lines: list[str], number: int) -> Floats:
-        stamps = []
+    def _parse_part(self, chunk: list[str], first: int) -> Floats:
+        lines, stamps = chunk[first : first + _RETRY_LINES], []
         if self._layout.stamped:
             matches = [MONITOR_STAMP.match(line) for line in lines]
             stamps = [_clock_s(match[1]) if match else math.nan for match in matches]
@@ -113,25 +113,32 @@ class RowParser:
         kept = [offset for offset, line in enumerate(lines) if line]
         block = self._quickly("".join(lines[offset] + "\n" for offset in kept), with_blanks=True)
         if block is None:
-            rows = {offset: self._row(lines[offset], number + offset) for offset in kept}
+            rows = {offset: self._row(lines[offset], chunk, first + offset) for offset in kept}
             kept = [offset for offset, row in rows.items() if row is not None]
             block = np.array([rows[offset] for offset in kept], float).reshape(-1, len(self._layout.fields))
         return np.column_stack([block, np.array(stamps)[kept]]) if stamps else block
 
     def _quickly(self, chunk: str, with_blanks: bool = False) -> Floats | None:
         """The block, if every line is a flawless row. Allowing for empty cells takes a little longer."""
-        if self._layout.pattern:
-            return self._spread(self._layout.pattern.read(chunk))
+        if pattern := self._layout.pattern:
+            chunk = with_points(chunk) if self._layout.device_commas else chunk
+            return self._spread(self._strict(pattern.example, pattern.positions).read(chunk))
         separator, width = self._layout.separator, len(self._layout.fields)
         row = split(chunk[: chunk.find("\n")], separator)
         if not any(row) or len(row) <= self._numeric[-1] or any(row[width:]):
             return None
-        if self._comma:
+        if self._layout.has_commas:
             if "." in chunk or separator == ",":
                 return None
             chunk = chunk.replace(",", ".")
         if not self._plain:
             return self._by_pattern(chunk, row)
+        block = self._bare_numbers(chunk, row, with_blanks)
+        return block if block is not None and has_usual_decimals(self._layout, chunk, block) else None
+
+    def _bare_numbers(self, chunk: str, row: list[str], with_blanks: bool) -> Floats | None:
+        """The block of lines that all have as many cells as `row`, with no labels or units."""
+        separator, width = self._layout.separator, len(self._layout.fields)
         if with_blanks and separator not in ("", " "):
             for after in (separator, separator, "\n"):
                 chunk = chunk.replace(separator + after, f"{separator}nan{after}")
@@ -178,12 +185,17 @@ class RowParser:
         positions = [position for position, token in enumerate(first.fields) if token.kind != "text"]
         if len(positions) != len(self._numeric) or _COMMENT.search(chunk):
             return None
-        values = LinePattern([first], positions, decimals="any").read(chunk)
+        values = self._strict(first, positions).read(chunk)
         if values is None or values[0].tolist() != [
             self._layout.fields[k].value(row[k]) for k in self._numeric
         ]:
             return None
         return self._spread(values)
+
+    def _strict(self, example: Line, positions: Sequence[int]) -> LinePattern:
+        """The pattern of lines like the example, whose numbers at `positions` have their fields' forms."""
+        forms = (self._layout.fields[index].form for index in self._numeric)
+        return LinePattern([example], positions, "any", dict(zip(positions, forms, strict=True)))
 
     def _spread(self, values: Floats | None) -> Floats | None:
         """The block whose numeric fields hold these values."""
@@ -193,9 +205,10 @@ class RowParser:
         block[:, self._numeric] = values
         return block
 
-    def _row(self, line: str, number: int) -> list[float] | None:
+    def _row(self, line: str, chunk: list[str], at: int) -> list[float] | None:
+        """The values of `line`, which is `chunk[at]` without its stamp. None if it is no row."""
         layout = self._layout
-        if is_comment(line, layout.separator):
+        if is_comment_among_rows(line, layout.separator):
             return None
         row = layout.split(re.sub(r"\s(#\s|//).*", "", line))
         if not line.strip() or self._expected(row):
@@ -206,7 +219,9 @@ class RowParser:
         unread = []
         for index in self._numeric:
             cell = row[index] if index < len(row) else ""
-            if (value := layout.fields[index].value(cell)) is not None:
+            if self._is_misshapen(index, cell, chunk, at):
+                unread.append(index)
+            elif (value := layout.fields[index].value(cell)) is not None:
                 values[index] = value
             elif not layout.fields[index].is_blank(cell):
                 unread.append(index)
@@ -220,12 +235,19 @@ class RowParser:
         self._width = len(row)
         if whole and not unread:
             return values
-        where = f"line {number}, {quoted(line)}"
+        where = f"line {self._line + at}, {quoted(line)}"
         if self._is_remark(line, row, unread):
             self._log.tally("file.skipped_lines", "Lines of text among the rows, which were skipped", where)
             return None
         self._log.tally("file.damaged_rows", "Damaged rows, whose values count as missing", where)
         return values if whole else [math.nan] * len(values)
+
+    def _is_misshapen(self, index: int, cell: str, chunk: list[str], at: int) -> bool:
+        """Whether the cell lacks its field's fixed decimals, and the lines after it still have them."""
+        if self._layout.fields[index].is_misshapen(cell):
+            self._layout = without_ended_forms(self._layout, chunk, at)
+            return bool(self._layout.fields[index].form)
+        return False
 
     def _is_remark(self, line: str, row: list[str], unread: list[int]) -> bool:
         """Whether a line that is no proper row is a remark from where its first number should be."""
@@ -236,7 +258,8 @@ class RowParser:
             if index >= len(row):
                 return is_remark(" ".join(row), "") and not re.search(r"\d", "".join(row))
             if index in unread:
-                return is_remark(" ".join(row[index:]), f"{field.label}:0 {field.unit}".lstrip(":"))
+                samples = (f"{field.label}{sign}0 {field.unit}".lstrip(sign) for sign in ":=")
+                return all(is_remark(" ".join(row[index:]), sample) for sample in samples)
             if field.kind is Kind.NUMBER:
                 break
         return False

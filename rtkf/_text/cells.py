@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 # Possessive quantifiers keep matching linear. On whole groups they are faulty before Python 3.11.5.
@@ -20,6 +21,7 @@ LONGEST_CELL = 100  # characters; keeps the patterns quick on any input
 
 _NUMBER = re.compile(rf"([-+]?) *+({DIGITS})(-?)")  # scales print "-  1.25" or "1.25-"
 _NO_VALUE = re.compile(NO_VALUE)
+_FIXED_POINT = re.compile(r"[-+ ]*+(\d++\.(\d\d++))-?")
 _TYPOGRAPHY = str.maketrans("−–’", "--'")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _CLOCK = re.compile(
@@ -68,6 +70,24 @@ def doubtful_mark(cell: str) -> str:
     """The mark in a number such as `1,234` or `1.234`, which may be a decimal one or not; else nothing."""
     grouped = _GROUPED.fullmatch(plain(cell))
     return grouped[1] if grouped and not grouped[2] and grouped[1] in ".," else ""
+
+
+def fixed_form(examples: Sequence[str]) -> str:
+    """The pattern, without a sign, of numbers printed like these, if their decimals are plainly fixed.
+
+    Only a fixed format prints a trailing zero, as in 1.50. A number with other decimals has then lost or
+    gained a byte, unless it is a bare 0. If the examples are all equally long, the format may instead fix
+    the count of digits, as in 9.9990, 10.000 and 0.99990.
+    """
+    matches = [match for match in map(_FIXED_POINT.fullmatch, examples) if match]
+    counts = {len(match[2]) for match in matches}
+    if len(matches) < len(examples) or len(counts) != 1 or not any(match[2][-1] == "0" for match in matches):
+        return ""
+    forms = [rf"\d++\.\d{{{counts.pop()}}}", "0"]
+    if len(lengths := {len(match[1].lstrip("0")) for match in matches}) == 1 and matches[0][1][0] != "0":
+        digits = lengths.pop() - 1
+        forms += [rf"(?=[\d.]{{{digits + 1}}}(?![\d.]))\d++\.\d++", rf"0\.0*+\d{{{digits}}}"]
+    return rf"(?:{'|'.join(forms)})(?![\d.])"
 
 
 def clock_s(cell: str) -> float | None:

@@ -7,6 +7,9 @@ from typing import Literal
 TWO_NUMBERS = re.compile(r"^(?=.*(?:\.|,-)) *+-?[\d.]++,-?[\d.]++ *+$", re.MULTILINE)
 """A line such as `12,-5` or `1.5,2`, which cannot be one number."""
 
+DECIMAL_PROOF = re.compile(r"\d,0\d|- *+0,\d|\d,\d++ *+[;|\t ] *+[-+]?\d")
+"""What shows that commas are decimal marks: `12,05`, `-0,5`, or another separator, as in `1,5;2`."""
+
 _LABEL = r"[^\d,]{1,40}[:=]"
 _PAIR = re.compile(
     rf"(?:{_LABEL}(?=.*[A-Za-z]$))?"  # only with a unit, as a scale prints them
@@ -28,9 +31,10 @@ def lone_comma(lines: Sequence[str], asked: Collection[int]) -> Literal["separat
         return "separator"
     rows = list(filter(_NUMBER_FIRST.match, lines[first:]))
     pairs = [match for row in rows if (match := _PAIR.fullmatch(row))]
-    if len(pairs) < 0.98 * len(rows):
+    proved = any(pair[4] or DECIMAL_PROOF.search(pair[0]) for pair in pairs)
+    if len(pairs) < (0.8 if proved else 0.98) * len(rows):  # the others may be damaged
         return "separator"
-    if any(pair[4] or pair[1] + pair[2] == "-0" or re.match(r"0\d", pair[3] or "") for pair in pairs):
+    if proved:
         return "decimal"
     heading = next((line for line in reversed(lines[:first]) if re.match(r"\W*[^\W\d]", line)), "")
     wholes = [int(pair[1] + pair[2]) for pair in pairs]

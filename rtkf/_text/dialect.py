@@ -7,8 +7,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from rtkf._text.commas import TWO_NUMBERS, lone_comma
-from rtkf._text.tokens import tokenise, values_in
+from rtkf._text.commas import DECIMAL_PROOF, TWO_NUMBERS, lone_comma
+from rtkf._text.tokens import tokenise, without_values
 
 MONITOR_STAMP = re.compile(
     r"^\[?((?:\d{4}-\d\d-\d\d )?\d\d:\d\d:\d\d(?:[.:]\d+)?)(?: -?> ?|\] )", re.MULTILINE
@@ -68,7 +68,7 @@ class Dialect:
         if _prevailing(MONITOR_STAMP, lines):
             dialect = replace(dialect, monitor_prefix=True)
             lines = _worded(LineCutter(dialect).feed(data))
-        commas = _has_decimal_commas(lines, asked)
+        commas = has_decimal_commas(lines, asked)
         return replace(dialect, hexadecimal=_hexadecimal(lines), turns=_turns(lines), decimal_comma=commas)
 
     @property
@@ -87,7 +87,8 @@ class LineCutter:
 
     Args:
         keep_prefix: Leave a serial monitor's prefix on each line.
-        commas_guessed: Commas stop being decimal marks at the first line that can only be two numbers.
+        commas_guessed: Commas stop being decimal marks at the first line that can only be two numbers,
+            unless an earlier line has proved them to be. Then this attribute becomes false.
 
     Attributes:
         tail: The line that has not ended yet, cut off just beyond `longest` characters.
@@ -99,11 +100,12 @@ class LineCutter:
         self.tail = ""
         self._dialect = dialect
         self._longest = longest
-        self._keep_prefix, self._commas_guessed = keep_prefix, commas_guessed
+        self._keep_prefix, self.commas_guessed = keep_prefix, commas_guessed
         self._decode = codecs.getincrementaldecoder(dialect.encoding)("replace").decode
         self._after_return = False
         self._ranks = {_key(line): rank for rank, line in enumerate(dialect.turns)}
         self._sample: list[str] = []
+        self._stray = ""  # a line without a known label, until the next shows whether it was a damaged turn
 
     def feed(self, data: bytes) -> str:
         dialect = self._dialect
@@ -120,7 +122,7 @@ class LineCutter:
 
     def finish(self) -> str:
         """The last line of a text that ends without a line end, which it still lacks."""
-        lines = [self._plain(self.tail + "\n").rstrip("\n"), ",".join(self._sample)]
+        lines = [self._plain(self.tail + "\n").rstrip("\n"), self._stray.rstrip("\n"), ",".join(self._sample)]
         return "\n".join(filter(None, lines))
 
     def _plain(self, lines: str) -> str:
@@ -134,26 +136,37 @@ class LineCutter:
         if dialect.monitor_prefix and not self._keep_prefix:
             lines = MONITOR_STAMP.sub("", lines)
         if dialect.decimal_comma:
-            end = len(lines)
-            if self._commas_guessed and (disproof := TWO_NUMBERS.search(lines)):
-                end, self._dialect = disproof.start(), replace(dialect, decimal_comma=False)
-            lines = _DECIMAL_COMMA.sub(".", lines[:end]) + lines[end:]
+            lines = self._pointed(lines)
         if dialect.hexadecimal or dialect.turns:
             lines = "".join(map(self._rewritten, lines.split("\n")[:-1]))
         return lines
+
+    def _pointed(self, lines: str) -> str:
+        end = len(lines)
+        if self.commas_guessed:
+            disproof = TWO_NUMBERS.search(lines)
+            if DECIMAL_PROOF.search(lines, 0, disproof.start() if disproof else end):
+                self.commas_guessed = False
+            elif disproof:
+                end, self._dialect = disproof.start(), replace(self._dialect, decimal_comma=False)
+        return with_points(lines[:end]) + lines[end:]
 
     def _rewritten(self, line: str) -> str:
         prefix = found[0] if (found := MONITOR_STAMP.match(line)) else ""
         line = line.removeprefix(prefix)
         if positions := self._dialect.hexadecimal:
             line = _prefixed(line, positions)
-        return prefix + self._weave(line)
+        return self._weave(prefix, line) if self._dialect.turns else f"{prefix}{line}\n"
 
-    def _weave(self, line: str) -> str:
+    def _weave(self, prefix: str, line: str) -> str:
         """Join the lines of a sample, with `nan` for any that is missing. Empty lines keep the count."""
         turns, sample = self._dialect.turns, self._sample
+        stray, self._stray = self._stray, ""
         if (rank := self._ranks.get(_key(line))) is None:
-            return line + "\n"
+            self._stray = f"{prefix}{line}\n"
+            return stray
+        if stray and rank != len(sample):  # it was the missing line, and is no sample besides
+            stray = "\n"
         done = ""
         if rank < len(sample):
             done, sample = ",".join([*sample, *turns[len(sample) :]]), []
@@ -161,7 +174,7 @@ class LineCutter:
         if len(sample) == len(turns):
             done, sample = done + "\n" * bool(done) + ",".join(sample), []
         self._sample = sample
-        return done + "\n"
+        return f"{stray}{prefix}{done}\n"
 
 
 def _has_parity(data: bytes) -> bool:
@@ -178,9 +191,15 @@ def _worded(text: str) -> list[str]:
     return [line for line in text.split("\n") if re.search(r"\w", line)]
 
 
-def _has_decimal_commas(lines: Sequence[str], asked: Collection[int]) -> bool:
+def with_points(text: str) -> str:
+    """Make decimal points of the commas between digits."""
+    return _DECIMAL_COMMA.sub(".", text)
+
+
+def has_decimal_commas(lines: Sequence[str], asked: Collection[int]) -> bool:
+    """Whether a device's lines have decimal commas, if they are to hold the `asked` fields."""
     if several := _prevailing(_COMMA_LINE, [line[:1000] for line in lines]):
-        fields = tokenise(_DECIMAL_COMMA.sub(".", several[-1])).fields
+        fields = tokenise(with_points(several[-1])).fields
         return "," in "".join(several) and len(fields) >= max(asked, default=0)
     return len(lines) >= 6 and lone_comma(lines, asked) != "separator"
 
@@ -229,11 +248,4 @@ def _turns(lines: Sequence[str]) -> tuple[str, ...]:
     steps = set(pairwise(order + order[:1]))
     if len(order) < 2 or sum(step in steps for step in pairwise(keys)) < 0.8 * len(keys):
         return ()
-    return tuple(_without_values(examples[key]) for key in order)
-
-
-def _without_values(line: str) -> str:
-    for token in reversed(list(values_in(line))):
-        if token["number"]:
-            line = f"{line[: token.start()]} nan {line[token.end() :]}"
-    return " ".join(filter(None, line.split(" ")))
+    return tuple(without_values(examples[key]) for key in order)

@@ -2,17 +2,16 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 
 from rtkf._text import cells
-from rtkf._text.tokens import CLOCK, NOT_A_NUMBER, Line
+from rtkf._text.tokens import CLOCK, NOT_A_NUMBER, Line, without_values
 from rtkf._types import Floats
 
 _WORD = rf"(?![-+]?{NOT_A_NUMBER}){cells.NO_VALUE}"  # two ways to match each of many cells would take ages
-_FIXED_POINT = re.compile(r"[-+ ]*\d+\.(\d\d+)-?")
 
 
 class LinePattern:
@@ -21,6 +20,9 @@ class LinePattern:
     A line that lost bytes or swallowed its neighbour often still holds numbers. So labels, units and
     the count of fields must all match. Where the decimals are plainly fixed, a line needs the `same`
     count of them, or `some`, or `any`. As in a table, a number may be left out or be a word such as `n/a`.
+
+    Args:
+        forms: By position, the `cells.fixed_form` of fields whose decimals are known from other lines.
     """
 
     def __init__(
@@ -28,6 +30,7 @@ class LinePattern:
         examples: Sequence[Line],
         positions: Sequence[int],
         decimals: Literal["same", "some", "any"] = "same",
+        forms: Mapping[int, str] | None = None,
     ) -> None:
         self.example = examples[-1]
         self.positions = tuple(positions)
@@ -36,10 +39,12 @@ class LinePattern:
         valued = [position for position, field in enumerate(self.example.fields) if field.kind != "text"]
         pattern = r"(?![ \t]*+(?:$|#[a-z]))"  # neither an empty line nor a comment is a missing value
         for (before, sign), position in zip(self.example.shape, valued, strict=False):
-            numbers = [] if decimals == "any" else [line.fields[position].text for line in examples]
+            texts = [] if decimals == "any" else [line.fields[position].text for line in examples]
+            form = cells.fixed_form([text for text in texts if not text[-1:].isalpha()])
+            form = r"\d++\.\d++" if form and decimals == "some" else (forms or {}).get(position, form)
             after = self.example.fields[position].after
             minus = "-?+" * (after is not None and not after.startswith("-"))
-            digits = sign + _digits(numbers, decimals == "same") + minus
+            digits = f"{sign}(?:{form or cells.DIGITS}|{NOT_A_NUMBER}){minus}"
             blank = _WORD if before.endswith(" ++") else f"{_WORD}|"  # spaces alone cannot mark a gap
             value = f"(?:{digits if sign else CLOCK}|{blank})"
             pattern += f"{before}({'' if position in captured else '?:'}{value})"
@@ -52,6 +57,28 @@ class LinePattern:
         """The fields of one line as they are written, or None unless it fits."""
         match = self._pattern.match(line)
         return match and [match[1 + group] for group in self._order]
+
+    def mended(self, line: str) -> str | None:
+        """The line with `nan` for the numbers of each garbled cell, which spares those of the others.
+
+        None if cells were lost or gained, if a cell of words alone has changed, or if no number is left.
+        """
+        dividers = "".join(mark for mark in ",;|\t" if mark in self.example.text)
+        divider = re.compile(f"([{dividers}])" if dividers else "( +|:)")
+        own, usual = (divider.split(text.strip(" ")) for text in (line, self.example.text))
+        if len(own) != len(usual):
+            return None
+        spared = False
+        for at in range(0, len(own), 2):
+            blank = without_values(usual[at])
+            if self.fits("".join([*usual[:at], own[at], *usual[at + 1 :]])):
+                spared |= blank != usual[at] and any(map(str.isdigit, own[at]))
+            elif blank == usual[at]:
+                return None
+            else:
+                own[at] = blank
+        mended = "".join(own)
+        return mended if spared and self.fits(mended) else None
 
     def read(self, lines: str) -> Floats | None:
         """`(lines, positions)` from lines that each end in LF; None unless all of them fit."""
@@ -71,14 +98,3 @@ class LinePattern:
 def _value(text: str) -> float:
     value = cells.clock_s(text) if ":" in text else cells.number(text)
     return math.nan if value is None else value
-
-
-def _digits(examples: Sequence[str], same: bool) -> str:
-    """The pattern of one field. Only a fixed format prints a trailing zero, as in 1.50."""
-    matches = [_FIXED_POINT.fullmatch(number) for number in examples if not number[-1:].isalpha()]
-    decimals = [match[1] for match in matches if match]
-    fixed = len(decimals) == len(matches) and len(set(map(len, decimals))) == 1
-    if fixed and any(digits.endswith("0") for digits in decimals):
-        count = f"{{{len(decimals[0])}}}" if same else "++"
-        return rf"(?:\d++\.\d{count}(?!\d)|{NOT_A_NUMBER})"
-    return f"(?:{cells.DIGITS}|{NOT_A_NUMBER})"

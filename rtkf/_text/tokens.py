@@ -82,8 +82,7 @@ class Line:
 
     @property
     def is_comment(self) -> bool:
-        """Whether a comment mark leads it. One just before a digit is more likely a damaged digit."""
-        return is_comment(self.text) and not re.match(r"\s*.[-\d.]", self.text)
+        return is_comment_among_rows(self.text)
 
     def is_remark(self, sample: "Line") -> bool:
         """Whether it takes no sample's time, among lines like `sample` that it does not fit."""
@@ -138,12 +137,25 @@ def values_in(cell: str) -> Iterator[re.Match[str]]:
     return (token for token in _TOKEN.finditer(cell) if token.lastgroup in ("number", "clock"))
 
 
+def without_values(text: str) -> str:
+    """The same words, with `nan` for each number."""
+    for token in reversed(list(values_in(text))):
+        if token["number"]:
+            text = " ".join(f"{text[: token.start()]} nan {text[token.end() :]}".split())
+    return text
+
+
 def is_comment(line: str, separator: str = "") -> bool:
     """Whether the line starts with a comment mark. `#N/A` is a value."""
     line = line.lstrip()
     if not line.startswith(COMMENT_MARKS) or line[0] == separator:
         return False
     return not re.match(r"#[A-Z/0]+[!?]?(\W|$)", line)
+
+
+def is_comment_among_rows(line: str, separator: str = "") -> bool:
+    """Among rows, a mark just before a number is damage, or strikes out a sample that still took its time."""
+    return is_comment(line, separator) and not re.match(r"\s*.[-\d.]", line)
 
 
 def is_remark(line: str, sample: str) -> bool:

@@ -161,9 +161,10 @@ def test_empty_rows_at_the_end_of_a_sheet_are_no_samples(tmp_path, monkeypatch):
     assert_array_equal(from_file(tmp_path, data)[0], [1.5] * 9 + [np.nan] * 20 + [2.5])
 
 
-def test_a_wide_line_without_values_is_refused_at_once():
+def test_a_wide_line_without_values_is_judged_at_once():
     data = b"1.5," * 60 + b"2\n"
-    assert np.isnan(from_port(data * 9 + b"1.5," + b"nan," * 59 + b"2x\n" + data, [1])[0, 9])
+    heard = from_port(data * 9 + b"1.5," + b"nan," * 59 + b"2x\n" + data, [1, 61])
+    assert_array_equal(heard[:, 9], [1.5, np.nan])
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,16 @@ def test_ringing_left_by_the_run_is_on_the_report_until_a_better_model_resolves_
     assert rtkf.report("better.tdms").doubts == ()
 
 
+@pytest.mark.parametrize(
+    ("column", "expected"),
+    [("thrust estimate", ["calibration.no_scale", "estimate.ringing"]), (2, None), ("thrust raw", [])],
+)
+def test_a_single_column_has_the_doubts_of_the_steps_that_made_it(column, expected):
+    whole = run(setup(VOLTS, OFF_ITS_MODEL))
+    (signal,) = rtkf.read("run.tdms", columns=[column]).signals
+    assert codes(signal.doubts) == (codes(whole.doubts) if expected is None else expected)
+
+
 def test_a_doubt_goes_from_the_run_through_replay_and_filter_to_the_report(cli):
     tables = setup(VOLTS)
     run(tables)

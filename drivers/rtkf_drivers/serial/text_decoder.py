@@ -112,7 +112,7 @@ class TextDecoder(Decoder):
         return self._sift([text for text in lines.split("\n") if text.strip()])
 
     def flush(self) -> list[Decoded]:
-        return [self._release([])] if self._layout and self._held else []
+        return self._release([]) if self._layout and self._held else []
 
     def diagnose(self) -> str:
         if not is_text(self._latest):
@@ -146,15 +146,15 @@ class TextDecoder(Decoder):
             ):
                 good.append(text)
                 if self._examples and self._has_studied(tokenise(text)):
-                    found.append(self._release(good))
+                    found += self._release(good)
                     good = []
                     self._layout, self._examples = self._pattern(self._examples, self._layout.positions), []
                 continue
             if good:
-                found.append(self._release(good))
+                found += self._release(good)
                 good = []
-            found += self._hold(tokenise(text) if len(text) <= _LONGEST else Line(text[:100]))
-        return [*found, self._release(good)] if good else found
+            found += self._hold(tokenise(text) if len(text) <= _LONGEST else Line(f"{text[:100]}..."))
+        return found + self._release(good) if good else found
 
     def _has_studied(self, line: Line) -> bool:
         """Keep one more example, and say whether that ends the study."""
@@ -175,7 +175,7 @@ class TextDecoder(Decoder):
         if len(self._held) < _MOST_HELD:
             return []
         if self._layout:
-            return [self._release([])]
+            return self._release([])
         del self._held[0]
         return []
 
@@ -208,7 +208,7 @@ class TextDecoder(Decoder):
 
     def _pattern(self, examples: Sequence[Line], positions: Sequence[int]) -> LinePattern:
         """What was only taken for decimals may be a second number, whose length can change."""
-        unsure = self._dialect.decimal_comma and "decimal_comma" not in self._given
+        unsure = self._dialect.decimal_comma and self._cutter.commas_guessed
         return LinePattern(examples, positions, decimals="some" if unsure else "same")
 
     def _counts_prefix(self, line: Line) -> bool:
@@ -275,14 +275,25 @@ class TextDecoder(Decoder):
                 found.append(f"Field {wanted} is {label!r} by the order of the first lines. Give that label.")
         return found
 
-    def _release(self, good: list[str]) -> Decoded:
-        """Give up on the held lines, and read the good ones that follow them."""
-        layout, lines = self._layout, "\n".join([*good, ""])
+    def _release(self, good: list[str]) -> list[Decoded]:
+        """Read what can be read of the held lines, and then the good ones that follow them."""
+        layout, held, self._held = self._layout, self._held, []
         assert layout is not None
+        found, start = [], 0
+        for end, line in enumerate(held, start=1):
+            if not line.is_remark(layout.example) and (mended := layout.mended(line.text)):
+                rows = self._after_damage(layout, held[start:end], [mended])
+                rows.unread -= 1  # it is the row
+                rows.bad_lines -= bool(np.isnan(rows.values).any())  # and was counted twice
+                found.append(rows)
+                start = end
+        return [*found, self._after_damage(layout, held[start:], good)]
+
+    def _after_damage(self, layout: LinePattern, held: list[Line], good: list[str]) -> Decoded:
+        lines = "\n".join([*good, ""])
         table = layout.read(lines)
         assert table is not None
         rows = self._rows(table, lines)
-        held, self._held = self._held, []
         rows.chatter = any(line.is_wordy or not line.shape for line in held)
         if len(self._header.headings) == len(layout.example.labels) > 1:
             held = [line for line in held if line.text != self._header.text]  # some loggers repeat it
