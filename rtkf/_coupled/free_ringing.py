@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d
 
 from rtkf._faults import runs
-from rtkf._identify.subspace import foreseen
+from rtkf._identify.subspace import predicted
 from rtkf._noise import block_means
 from rtkf._types import Floats
 
@@ -44,7 +44,7 @@ def _stretches(readings: Floats, group: int) -> list[slice]:
     still = np.sqrt(2 * readings.shape[1] / group)  # what noise alone makes of a slope
     # Rest is left out, or a long one would set the standard for how well the ringing is predicted.
     sound &= maximum_filter1d(swing, 4 * _SAMPLES_PER_CYCLE) > 4 * still
-    free = foreseen(regressors, present, sound, _CHANCE, _LINEARITY * swing)
+    free = predicted(regressors, present, sound, _CHANCE, _LINEARITY * swing)
     stretches = [
         (np.sum(swing[start:stop] ** 2), slice(group * (start + _ORDER), group * (stop + 1)))
         for start, stop in zip(*(ends.tolist() for ends in runs(free)), strict=True)

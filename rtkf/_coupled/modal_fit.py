@@ -125,24 +125,22 @@ class ModalFit:
         return bool(np.any(np.triu(np.abs(products), 1) > _ALIKE * np.outer(sizes, sizes)))
 
     def refined(self, steps: int = 30, hold_timing: bool = False) -> "ModalFit":
-        """Levenberg and Marquardt's descent."""
-        fit, restraint = self, 1e-6
+        """Levenberg and Marquardt's descent: (JᵀJ + μ I) step = Jᵀ·residual."""
+        fit, mu = self, 1e-6
         for _ in range(steps):
             normal, gradient, scale = fit._normal_equations()
             if hold_timing:
                 held = slice(-self.timing.size, None)
                 normal[held] = normal[:, held] = gradient[held] = 0.0
-            while restraint < 1e3:
-                trial = fit._moved(
-                    np.linalg.solve(normal + restraint * np.eye(len(normal)), gradient) / scale
-                )
+            while mu < 1e3:
+                trial = fit._moved(np.linalg.solve(normal + mu * np.eye(len(normal)), gradient) / scale)
                 if trial.cost < fit.cost:
                     break
-                restraint *= 30
+                mu *= 30
             else:
                 break
             settled = fit.cost - trial.cost < max(1.0, 1e-3 * (trial.cost - self.count))
-            fit, restraint = trial, max(restraint / 30, 1e-9)
+            fit, mu = trial, max(mu / 30, 1e-9)
             if settled:
                 break
         return fit
@@ -299,9 +297,8 @@ def _with_more_modes(fit: ModalFit, least_gain: float) -> ModalFit:
             if fit.cost - trial.cost < enough / 3:
                 continue
             trial = trial.refined(steps=10 if fit.weighted else 2)
-            resonant = (
-                (lowest < trial.omegas) & (trial.omegas < highest) & (trial.damping < 0.9 * _DAMPING[1])
-            )
+            resonant = (lowest < trial.omegas) & (trial.omegas < highest)
+            resonant &= trial.damping < 0.9 * _DAMPING[1]
             resonant[-1] &= trial.damping[-1] < _FAINT_DAMPING or not fit.weighted
             if fit.cost - trial.cost > enough and resonant.all() and not trial.is_split:
                 fit = trial
@@ -315,24 +312,16 @@ def _peaks(fit: ModalFit) -> Iterator[tuple[float, float, Floats]]:
     """The ω, ζ and shape of the residual's highest peaks."""
     grid = max((record.s.imag for record in fit.records), key=len)
     pairs = [(record.s.imag, motion) for record, motion in zip(fit.records, fit.motions, strict=True)]
-    power = np.sum(
-        [
-            np.interp(grid, own, np.sum(np.abs(motion.residual) ** 2, axis=1), right=0)
-            for own, motion in pairs
-        ],
-        axis=0,
-    )
-    power = np.convolve(power, [0.25, 0.5, 0.25], "same")
+    powers = [np.interp(grid, own, np.sum(np.abs(m.residual) ** 2, axis=1), right=0) for own, m in pairs]
+    power = np.convolve(np.sum(powers, axis=0), [0.25, 0.5, 0.25], "same")
     left = np.where(np.arange(len(grid)) < _FEWEST_CYCLES, 0.0, power)
     for _ in range(_TRIES):
         if not left.any():
             return
         peak = int(left.argmax())
         outside = np.flatnonzero(power < power[peak] / 2)
-        first, last = (
-            outside[outside < peak].max(initial=0),
-            outside[outside > peak].min(initial=len(grid) - 1),
-        )
+        first = outside[outside < peak].max(initial=0)
+        last = outside[outside > peak].min(initial=len(grid) - 1)
         width = grid[last] - grid[first]
         near = np.vstack([motion.residual[np.abs(own - grid[peak]) <= width] for own, motion in pairs])
         shape = np.linalg.eigh((near.conj().T @ near).real)[1][:, -1]

@@ -51,9 +51,8 @@ class Excerpt:
         stage = stages(impulse[index], total or 1.0)
         noise = reading.least_noise(averaged) / averaged
         stretch = Stretch(y, missing[index], np.zeros(len(y)), noise, 1.0, stage, tuple(starts.tolist()))
-        return cls(
-            stretch, averaged, index, kept - y, total if total * rate_hz > 2 * STEPS_PER_PERIOD else 0.0
-        )
+        is_burn = total * rate_hz > 2 * STEPS_PER_PERIOD
+        return cls(stretch, averaged, index, kept - y, total if is_burn else 0.0)
 
 
 def eventful(values: Floats, most: int) -> NDArray[np.intp]:
@@ -64,9 +63,8 @@ def eventful(values: Floats, most: int) -> NDArray[np.intp]:
     rises = np.nan_to_num(np.diff(values, prepend=values[0]))
     padded = np.pad(rises, (0, -len(rises) % size)).reshape(-1, size)
     own = np.sqrt(np.einsum("ij,ij->i", padded, padded))
-    own = np.hypot(own, np.abs(padded.sum(axis=1))) * np.linspace(
-        1, 0.9, len(own)
-    )  # of equal events, the first
+    own = np.hypot(own, np.abs(padded.sum(axis=1)))
+    own *= np.linspace(1, 0.9, len(own))  # of equal events, the first
     liveliness = own.copy()
     for later in range(1, _BLOCKS // 2):
         liveliness[later:] = np.maximum(liveliness[later:], own[:-later] * 0.7**later)

@@ -16,15 +16,16 @@ acts cannot move them.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from rtkf._identify.excerpt import Excerpt
 from rtkf._smooth.blocks import Oscillators, blocks_of, series_residues
-from rtkf._smooth.burnt import STAGES
+from rtkf._smooth.burnt import BURNT
 from rtkf._smooth.kalman import BEND, JUMP, KICK, NOISE, innovations, log_likelihood
 from rtkf._smooth.variances import Learned, Part, Parts, learn
-from rtkf._types import Floats, Mask
+from rtkf._types import Flags, Floats, Mask
 
 LOG_OMEGA, ZETA, ZERO, LOSS = range(4)
 """The columns of θ. LOSS is the fraction by which 1/ω², and so the modal mass, falls during a burn."""
@@ -39,9 +40,9 @@ MOST_OSCILLATORS = 7
 
 EDGES = Part(JUMP, 0.5, 6.0), Part(BEND, 1.2, 4.0)
 ROUGHNESS = Part(JUMP, 30.0), Part(BEND, 30.0)
-FADING = (
-    0.5  # of the force's slope, per step. A slope that lasts would leave roughness for false modes to shape.
-)
+FADING = 0.5
+"""Of the force's slope, per step. A slope that lasts would leave roughness for false modes to shape."""
+
 _FIRST_SIZES = {Part(NOISE, 40.0): 0.5} | dict.fromkeys(EDGES, 1.0) | dict.fromkeys(ROUGHNESS, 0.01)
 
 _LOWEST, _HIGHEST = np.array([[-7, 0, 0, 0], [math.log(3.05), 0.5, np.inf, 0.7]])
@@ -102,24 +103,33 @@ class Explanation:
         """Whether the driven modes are in parallel, and not just one that carries the whole load."""
         return bool(self.adjustable[:, ZERO].any() or (self.driven.sum() > 1 and not self.in_series))
 
+    @cached_property
+    def stages(self) -> Oscillators:
+        """Its oscillators at each stage of the burn."""
+        return self.oscillators(self.theta)
+
     @property
+    def stage(self) -> Flags:
+        """Which of those each sample obeys."""
+        return np.asarray(self.excerpt.stretch.stage * self.adjustable[:, LOSS].any())
+
+    @cached_property
     def blocks(self) -> Floats:
         """Its discretisation."""
-        return blocks_of(self.oscillators(self.theta), FADING)
+        return blocks_of(self.stages, FADING)
 
     def oscillators(self, theta: Floats) -> Oscillators:
         """At each stage of the burn, for one `theta` or a stack of them."""
-        log_omega, zeta, zero, loss = np.moveaxis(theta, -1, 0)[..., None, :]
-        burnt = np.linspace(0, 1, STAGES if self.adjustable[:, LOSS].any() else 1)[:, None]
-        rise = (1 - loss * burnt) ** -0.5
+        log_omega, zeta, zero, loss = (theta[..., None, :, column] for column in range(4))
+        burnt = BURNT if self.adjustable[:, LOSS].any() else BURNT[:1]
+        rise = (1 - loss * burnt[:, None]) ** -0.5
         omega, zeta = np.exp(log_omega) * rise, zeta * rise  # the damper stays as it is
         alpha, beta, driven = np.ones_like(omega), np.zeros_like(omega), self.driven
         if self.has_shares:
             own, others = omega[..., driven, None] ** 2, omega[..., None, driven] ** 2
             zeros = (zero * np.exp(-2 * log_omega))[..., None, driven]
-            alpha[..., driven] = np.prod(
-                (1 - own * zeros) / (1 - own / others + np.eye(driven.sum())), axis=-1
-            )
+            factors = (1 - own * zeros) / (1 - own / others + np.eye(own.shape[-2]))
+            alpha[..., driven] = factors.prod(axis=-1)
         elif driven.sum() > 1:
             alpha[..., driven], beta[..., driven] = series_residues(omega[..., driven], zeta[..., driven])
         return Oscillators(omega, zeta, alpha, beta, driven)
@@ -128,19 +138,16 @@ class Explanation:
         """The standard deviation of each oscillator's share."""
         nudges = 1e-6 * np.eye(self.theta.size + 1, self.theta.size, -1).reshape(-1, *self.theta.shape)
         shares = self.oscillators(self.theta + nudges).alpha[:, 0]
-        slopes = (shares[1:] - shares[0]) / 1e-6
-        return np.asarray(np.sqrt(np.abs(np.diag(slopes.T @ self.covariance @ slopes))))
+        jacobian = (shares[1:] - shares[0]) / 1e-6
+        return np.asarray(np.sqrt(np.abs(np.diag(jacobian.T @ self.covariance @ jacobian))))
 
     def with_oscillator(self, row: Floats, adjustable: Mask, *, driven: bool) -> "Explanation":
         """One more, yet to be learned. Its kicks start where the reading is still hard to predict."""
         smoothed, omega, kick = self.learned.smoothed, math.exp(row[LOG_OMEGA]), KICK + len(self.theta)
         seen = ~self.learned.unseen
         unpredicted = seen * np.minimum(smoothed.S, 4 * np.max(smoothed.v**2)) + self.excerpt.stretch.noise
-        added = {
-            Part(kick, max(30.0, _SHAKING_CYCLES * 2 * math.pi / omega)): (3e-4 if driven else 3e-3)
-            * omega
-            * unpredicted
-        }
+        shaking = Part(kick, max(30.0, _SHAKING_CYCLES * 2 * math.pi / omega))
+        added = {shaking: (3e-4 if driven else 3e-3) * omega * unpredicted}
         if not driven:
             added[strikes(len(self.theta))] = 0.1 * omega * unpredicted
         # The first may well take over what passed for roughness, and variances grow faster than they fall.
@@ -199,14 +206,10 @@ class Explanation:
         if not len(chosen):
             return self, 0.0
         variances = stretch.variances(self.learned.parts, len(self.theta), stretch.missing)
-        stage = stretch.stage * self.adjustable[:, LOSS].any()
-        scale = np.where(ZEROS, 1 + self.theta, 1.0)
-        sd, stride, lowest, highest = (
-            (column * np.ones_like(scale)).flat[chosen]
-            for column in (_PRIOR_SD * scale, _STRIDE * scale, _LOWEST, _HIGHEST)
-        )
-        start = self.theta.flat[chosen]
-        mean = np.where(np.isin(chosen % 4, (ZETA, LOSS)), 0.0, start)
+        stage, start, column = self.stage, self.theta.flat[chosen], chosen % 4
+        scale = np.where(column == ZERO, 1 + start, 1.0)
+        mean, sd = np.where((column == ZETA) | (column == LOSS), 0.0, start), _PRIOR_SD[column] * scale
+        stride, lowest, highest = _STRIDE[column] * scale, _LOWEST[column], _HIGHEST[column]
 
         def thetas(values: Floats) -> Floats:
             stack = np.tile(self.theta.ravel(), (len(values), 1))
@@ -228,12 +231,13 @@ class Explanation:
         information = dz @ dz.T + dlogS @ dlogS.T / 2 + np.diag(sd**-2)
         if not np.isfinite(information).all():
             return self, 0.0
-        moving = (start > lowest) | (score > 0)
-        step = np.zeros(len(start))
-        step[moving] = scaled_inverse(information[np.ix_(moving, moving)]) @ score[moving]
+        inverse, covariance = scaled_inverse(information), np.zeros((self.theta.size, self.theta.size))
+        covariance[chosen[:, None], chosen] = inverse
+        moving, step = (start > lowest) | (score > 0), np.zeros(len(start))
+        if not moving.all():  # the others stay at their bounds
+            inverse = scaled_inverse(information[np.ix_(moving, moving)])
+        step[moving] = inverse @ score[moving]
         step /= max(1, np.abs(step / stride).max())
-        covariance = np.zeros((self.theta.size, self.theta.size))
-        covariance[np.ix_(chosen, chosen)] = scaled_inverse(information)
         for length in 1, 0.3, 0.08:
             trial = np.clip(start + length * step, lowest, highest)
             if (gain := posterior(trial, *filtered(trial[None])[0]) - posterior(start, v[0], S[0])) > 0:
@@ -255,4 +259,6 @@ def scaled_inverse(normal: Floats) -> Floats:
     """The pseudo-inverse of a symmetric matrix whose rows have any units."""
     scale = 1 / np.sqrt(np.diag(normal) + 1e-300)
     scales = np.outer(scale, scale)
-    return np.asarray(np.linalg.pinv(normal * scales, 1e-14, hermitian=True) * scales)
+    values, vectors = np.linalg.eigh(normal * scales)  # several times quicker than `pinv`, for so few rows
+    kept = values > 1e-14 * values.max(initial=0.0)
+    return np.asarray(vectors[:, kept] / values[kept] @ vectors[:, kept].T * scales)

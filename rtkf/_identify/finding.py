@@ -92,7 +92,7 @@ def _from_blind(blind: Blind, reading: Prepared) -> Identification:
     if not blind.is_mode.any():
         return Identification()
     found = with_shares(blind, direct=not reading.is_table)
-    omega, zeta, alpha, *_ = found.oscillators(found.theta)
+    omega, zeta, alpha, *_ = found.stages
     hz = omega * reading.rate_hz / (2 * math.pi * found.excerpt.averaged)
     order = sorted(np.flatnonzero(blind.is_mode), key=lambda m: hz[0, m])
     loaded, empty = (

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtkf._identify.explanation import LOSS, ZETA, Explanation
-from rtkf._smooth.burnt import STAGES
+from rtkf._identify.explanation import ZETA, Explanation
 from rtkf._smooth.kalman import BEND, JUMP, KICK, B, H, J
 from rtkf._smooth.variances import local_mean
 from rtkf._types import Floats
@@ -21,13 +20,13 @@ class Ringing(NamedTuple):
         envelope: Its amplitude at each sample.
         cycle: In samples.
         struck: The part of its energy that follows a sharp event, and is not there all the time.
-        unforeseen: The most by which gentle inputs changed it within one cycle.
+        unpredicted: The most by which gentle inputs changed it within one cycle.
     """
 
     envelope: Floats
     cycle: int
     struck: float
-    unforeseen: float
+    unpredicted: float
 
     @property
     def peak(self) -> float:
@@ -51,11 +50,8 @@ class Ringing(NamedTuple):
 
 def ringing_of(explanation: Explanation, m: int | np.intp) -> Ringing:
     """Pass the smoothed inputs through oscillator m, as a phasor: the sharp ones, and the gentle ones."""
-    parts, smoothed, stretch = (
-        explanation.learned.parts,
-        explanation.learned.smoothed,
-        explanation.excerpt.stretch,
-    )
+    learned, stretch = explanation.learned, explanation.excerpt.stretch
+    parts, smoothed = learned.parts, learned.smoothed
     block, omega, zeta = explanation.blocks[0, :, 1 + m], explanation.omegas[m], explanation.theta[m, ZETA]
     turn, decay = omega * math.sqrt(1 - zeta**2), omega * zeta
     to_phasor = np.array([1 - 1j * decay / turn, -1j * omega / turn]) * math.hypot(*block[H])
@@ -66,10 +62,10 @@ def ringing_of(explanation: Explanation, m: int | np.intp) -> Ringing:
     }
     sharp, gentle = motion = np.zeros((2, len(stretch.y)), complex)
     for part, q in parts.items():
-        motion[int(part.bar == 1)] += q * per_variance.get(part.row, 0.0)
+        motion[int(part.threshold == 1)] += q * per_variance.get(part.row, 0.0)
     known = stretch.variances({}, len(explanation.theta), stretch.missing)  # what went before each start
     sharp += sum(known[row] * each for row, each in per_variance.items())
-    rise = (1 - explanation.theta[m, LOSS] * stretch.stage / (STAGES - 1)) ** -0.5
+    rise = explanation.stages.omega[explanation.stage, m] / omega
     motion *= np.exp(-1j * np.cumsum(turn * rise))
     length = 2 << (len(sharp) - 1).bit_length()
     dying = np.fft.fft(np.exp(-np.minimum(decay * np.arange(len(sharp)), 100)), length)
@@ -78,5 +74,5 @@ def ringing_of(explanation: Explanation, m: int | np.intp) -> Ringing:
     lasting = local_mean(envelope**2, min(_LASTING_CYCLES * cycle, len(sharp) / 8)).min()
     energies = np.mean(np.abs([sharp, gentle, envelope]) ** 2, axis=1) + 1e-300
     struck = min(energies[0] / energies[:2].sum(), 1 - lasting / energies[2])
-    unforeseen = np.abs(gentle[cycle:] - gentle[:-cycle] * math.exp(-decay * cycle)).max()
-    return Ringing(envelope, cycle, max(0.0, float(struck)), float(unforeseen))
+    unpredicted = np.abs(gentle[cycle:] - gentle[:-cycle] * math.exp(-decay * cycle)).max()
+    return Ringing(envelope, cycle, max(0.0, float(struck)), float(unpredicted))

@@ -27,7 +27,7 @@ def with_shares(blind: Blind, *, direct: bool) -> Explanation:
     if len(modes) > 1:
         chain, parallel = no_zeros.relearned(15), _with_zeros(blind, modes)
         # Close modes in a chain or in series have huge shares that cancel, as few stands do.
-        oddness = DECISIVE_NATS * np.log(np.abs(chain.oscillators(chain.theta).alpha[0, modes]).max()) ** 2
+        oddness = DECISIVE_NATS * np.log(np.abs(chain.stages.alpha[0, modes]).max()) ** 2
         to_beat = max(to_beat, chain.evidence) - oddness
         if parallel.evidence > to_beat:
             best = parallel
@@ -39,7 +39,7 @@ def with_shares(blind: Blind, *, direct: bool) -> Explanation:
         zeros = parallel.theta[:, ZERO].copy()
         zeros[modes[0]] = 0.3 * (omegas[modes[0]] / omegas[modes[-1]]) ** 2
         trial = blind.driven(zeros).relearned(3).fitted(6, ZEROS)
-        passed = 1 - trial.oscillators(trial.theta).alpha[0, modes].sum()
+        passed = 1 - trial.stages.alpha[0, modes].sum()
         if passed > _LEAST_DIRECT and trial.evidence > max(to_beat, best.evidence) + 4 * DECISIVE_NATS:
             best = trial
     return best if best is series or edge_nats(best) > DECISIVE_NATS else series

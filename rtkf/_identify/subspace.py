@@ -12,7 +12,7 @@ from rtkf._identify.verdict import HEAVIEST_DAMPING
 from rtkf._smooth.variances import Stretch
 from rtkf._types import Floats, Mask
 
-_RUN, _PAST = 48, 16  # samples: of a run, and of the past from which the next is foreseen
+_RUN, _PAST = 48, 16  # samples: of a run, and of the past from which the next is predicted
 SLOWEST = 2 / _RUN
 """In radians per sample. A slower wave looks like the force."""
 
@@ -25,7 +25,7 @@ def free_modes(stretch: Stretch, fastest: float) -> tuple[Floats, Floats]:
     none = np.zeros(0), np.zeros(0)
     if len(stretch.y) < 3 * _RUN:
         return none
-    rows = sliding_window_view(stretch.y, _RUN)[~sliding_window_view(_unforeseen(stretch), _RUN).any(axis=1)]
+    rows = sliding_window_view(stretch.y, _RUN)[~sliding_window_view(_unpredicted(stretch), _RUN).any(axis=1)]
     if len(rows) < 2 * _RUN:
         return none
     rows = rows - rows.mean(axis=1, keepdims=True)
@@ -39,16 +39,16 @@ def free_modes(stretch: Stretch, fastest: float) -> tuple[Floats, Floats]:
     return omega[rings], np.maximum(zeta[rings], 0)
 
 
-def _unforeseen(stretch: Stretch) -> Mask:
+def _unpredicted(stretch: Stretch) -> Mask:
     """Where the force changes: an autoregression fails there, if it is fitted to the other samples."""
     broken = stretch.missing.copy()
     broken[list(stretch.starts[1:])] = True
     slopes = sliding_window_view(np.diff(stretch.y), _PAST + 1)
     sound = np.asarray(~sliding_window_view(broken, _PAST + 2).any(axis=1))
-    return np.append(broken[: _PAST + 1], ~foreseen(slopes[:, :-1], slopes[:, -1:], sound, _SURPRISE))
+    return np.append(broken[: _PAST + 1], ~predicted(slopes[:, :-1], slopes[:, -1:], sound, _SURPRISE))
 
 
-def foreseen(
+def predicted(
     past: Floats, present: Floats, sound: Mask, chance: float, allowed: Floats | float = 0.0
 ) -> Mask:
     """The `sound` rows that a linear prediction explains, once it has been refitted to those alone.

@@ -23,7 +23,7 @@ from rtkf._types import Floats
 _MOST_SAMPLES = 12_000
 _SAMPLES_PER_CYCLE = 24  # averaging a sharp force more than this would distort the shares
 _NOTABLE_MISFIT = 0.05
-_MOST_DOUBT = 0.1  # however poor the fit, it disproves a gain or a share that is twice this far off
+_MOST_BIAS = 0.1  # however poor the fit, it disproves a gain or a share that is twice this far off
 _HAMMER = 0.01  # the relative standard uncertainty of a reference force's own calibration
 
 
@@ -53,15 +53,14 @@ def from_force(
         )
     squares = max(model.variance - noise_sd(means[part]) ** 2, 0.0) * len(model.values)
     misfit = math.sqrt(squares / np.nansum((model.values - np.nanmean(model.values)) ** 2))
-    ratio, doubt = reading.scale / force.scale, min(misfit, _MOST_DOUBT)
-    upheld = calibrated and abs(model.gain * ratio - 1) < 2 * math.hypot(
-        _HAMMER, model.gain_sd * ratio, doubt
-    )
+    ratio, bias = reading.scale / force.scale, min(misfit, _MOST_BIAS)
+    gain_sd = math.hypot(_HAMMER, model.gain_sd * ratio, bias)
+    upheld = calibrated and abs(model.gain * ratio - 1) < 2 * gain_sd
     shares, delay = model.shares()[0], float(model.timing[0])
     if len(model.poles) and misfit > _HAMMER:
-        gain, direct = 1 / ratio if upheld else model.gain, abs(1 - shares.sum()) > 2 * doubt
+        gain, direct = 1 / ratio if upheld else model.gain, abs(1 - shares.sum()) > 2 * bias
         shares, delay = recovering(model, inputs[part], gain, direct)
-        delay *= not upheld or abs(delay) * np.abs(model.poles).min() > 4 * doubt
+        delay *= not upheld or abs(delay) * np.abs(model.poles).min() > 4 * bias
     doubts: tuple[Doubt, ...] = ()
     if misfit > _NOTABLE_MISFIT:
         message = (
@@ -91,9 +90,8 @@ def from_step(reading: Prepared, blind: Blind) -> Identification:
         step = int(np.searchsorted(stops, change.argmax(), side="right"))
         earlier = places[min(stops[step - 1], len(places) - 1)] if step else 0
         later = places[starts[step + 1]] if step + 1 < len(starts) else len(reading.values) // count
-        middle = places[starts[step] : stops[step]][
-            change[starts[step] : stops[step]] > change.max() / 2
-        ].mean()
+        during = slice(starts[step], stops[step])
+        middle = places[during][change[during] > change.max() / 2].mean()
         part = _around(int(middle), int(earlier), int(later))
         moments = middle - part.start + np.linspace(-0.6, 0.6, 64) * cycle * excerpt.averaged / count
         model = fit_step(_means(reading, count)[part], *_poles(blind, count), moments)
@@ -116,8 +114,7 @@ def _means(reading: Prepared, count: int) -> Floats:
 
 def _poles(blind: Blind, count: int, shaken: bool = False) -> tuple[Poles, Poles]:
     """Those of the modes, perhaps with the `shaken` oscillators, and of the tones, per mean of `count`."""
-    zeta = blind.explanation.oscillators(blind.explanation.theta).zeta[0]
-    poles = count * blind.omegas * (-zeta + 1j * np.sqrt(1 - zeta**2))
+    poles = blind.explanation.stages.poles[0] * count / blind.explanation.excerpt.averaged
     return poles[~blind.is_tone if shaken else blind.is_mode], poles[blind.is_tone]
 
 
@@ -153,9 +150,7 @@ def _described(
         pole, pair = model.poles[m], [m, len(model.poles) + m]
         size, covariance = abs(pole), model.covariance[np.ix_(pair, pair)]
         along, across = np.array([[pole.real, pole.imag], [-pole.imag, pole.real]]) / size
-        share, share_sd = (
-            (None, None) if model.form is Form.SERIES else (float(shares[m]), float(share_sds[m]))
-        )
+        share, share_sd = (None, None) if model.form is Form.SERIES else (shares[m], float(share_sds[m]))
         modes.append(Mode(float(size * to_hz), max(0.0, float(-pole.real / size)), share))
         blur = misfit * abs(pole.real) / size
         frequency_sd = math.sqrt(along @ covariance @ along + (blur * size) ** 2) * to_hz

@@ -11,12 +11,8 @@ from scipy.optimize import least_squares
 
 from rtkf._identify.drives import Drive, Poles, waves_of
 from rtkf._identify.explanation import scaled_inverse
+from rtkf._smooth.blocks import series_residues
 from rtkf._types import Floats
-
-
-def colour_of(power: Floats) -> float:
-    """How many samples of a residual are worth one of white noise, from its cosine transform's power."""
-    return max(1.0, float(np.mean(power**2) / (np.mean(power) ** 2 + 1e-300) / 3))
 
 
 class Form(Enum):
@@ -54,12 +50,11 @@ class Transfer:
         there is just one, the whole stand.
         """
         direct, each = self.drive.responses(self.poles, self.timing)
-        squares = np.abs(self.poles) ** 2
+        omega = np.abs(self.poles)
+        squares = omega**2
         if self.form is Form.SERIES:
-            # Partial fractions of Π |s|² / ((p − s)(p − s*)), in the Laplace variable p.
-            apart = self.poles[:, None] - self.poles + np.eye(len(self.poles))
-            mirrored = self.poles[:, None] - self.poles.conj()
-            forced = [2 * (each @ np.prod(squares / (apart * mirrored), axis=1)).real]
+            alpha, beta = series_residues(omega, -self.poles.real / omega)
+            forced = [(each * (alpha + beta * self.poles)).imag @ (squares / self.poles.imag)]
         else:
             forced = [direct, each.imag * squares / self.poles.imag]
             forced += [each.real * self.poles.imag] * (self.form is Form.FREE)
@@ -107,10 +102,10 @@ class Transfer:
         shares = modes @ self.coefficients / self.gain
         return shares, self._sds((modes - np.outer(shares, self._static)) / self.gain)
 
-    def _sds(self, slopes: Floats) -> Floats:
+    def _sds(self, jacobian: Floats) -> Floats:
         """Those of linear functions of the coefficients."""
         linear = slice(len(self.parameters), None)
-        return np.asarray(np.sqrt(np.abs(np.diag(slopes @ self.covariance[linear, linear] @ slopes.T))))
+        return np.asarray(np.sqrt(np.abs(np.diag(jacobian @ self.covariance[linear, linear] @ jacobian.T))))
 
     @property
     def coefficients(self) -> Floats:
@@ -135,11 +130,14 @@ class Transfer:
         power: Floats = fft.dct(self.residual, norm="ortho") ** 2
         return power
 
+    @property
+    def _inflation(self) -> float:
+        """The variance inflation of a coloured residual: how many of its samples are worth a white one."""
+        return max(1.0, float(np.mean(self._power**2) / (np.mean(self._power) ** 2 + 1e-300) / 3))
+
     def nats_over(self, simpler: "Transfer") -> float:
         """The log-likelihood ratio of this model to another."""
-        return (
-            0.5 * len(self.values) / colour_of(self._power) * float(np.log(simpler.variance / self.variance))
-        )
+        return 0.5 * len(self.values) / self._inflation * float(np.log(simpler.variance / self.variance))
 
     def variance_near(self, pole: complex) -> float:
         """That of the white noise which is as strong as the residual around a pole."""
@@ -167,7 +165,7 @@ class Transfer:
         timing = np.full(len(self.timing), 1 / self.poles.imag.max() if len(self.poles) else 1.0)
         return timing if self.held else np.concatenate([widths, widths, timing])
 
-    def _slopes(self) -> Floats:
+    def _jacobian(self) -> Floats:
         """How the fit moves with each parameter."""
         steps = 1e-6 * self._scales
         moved = [self._at(self.parameters + step).basis @ self.coefficients for step in np.diag(steps)]
@@ -188,12 +186,12 @@ class Transfer:
             return model(change).residual / float(sd)
 
         def jacobian(change: Floats) -> Floats:
-            return model(change)._solve(model(change)._slopes() * self._scales)[1] / -float(sd)
+            return model(change)._solve(model(change)._jacobian() * self._scales)[1] / -float(sd)
 
         return model(least_squares(residual, start, jacobian, ftol=0.02 / len(self.values), max_nfev=20).x)
 
     @cached_property
     def covariance(self) -> Floats:
         """That of the parameters, then the coefficients, allowing for a coloured residual."""
-        slopes = np.hstack([self._slopes(), self._normal[0]])
-        return scaled_inverse(slopes.T @ slopes) * self.variance * colour_of(self._power)
+        jacobian = np.hstack([self._jacobian(), self._normal[0]])
+        return scaled_inverse(jacobian.T @ jacobian) * self.variance * self._inflation

@@ -54,16 +54,12 @@ class Blind:
         theta, adjustable = found.theta.copy(), found.adjustable.copy()
         theta[:, ZERO], adjustable[:, ZERO] = zeros, zeros > 0
         # The force takes over the modes' strikes, and most of their shaking.
-        struck = sum(
-            (found.learned.parts.get(strikes(m), 0.0) for m in modes.tolist()),
-            np.zeros(len(found.excerpt.index)),
-        )
+        none = np.zeros(len(found.excerpt.index))
+        struck = local_mean(sum((found.learned.parts.get(strikes(m), none) for m in modes.tolist()), none), 3)
         shaken = KICK + modes[~found.driven[modes]]
         parts = {part: q / 10 if part.row in shaken else q for part, q in found.learned.parts.items()}
         for edge in EDGES:
-            parts[edge] = parts[edge] + local_mean(np.asarray(struck), 3.0) * (
-                1 if edge.row == JUMP else found.omegas.max() ** 2
-            )
+            parts[edge] = parts[edge] + struck * (1 if edge.row == JUMP else found.omegas.max() ** 2)
         for m, is_mode in enumerate(self.is_mode):
             parts = _blunted(parts, strikes(m), keep=not is_mode)
         learned = found.learned._replace(parts=parts)
@@ -90,14 +86,14 @@ def struck_nats(
     """The evidence that oscillator m is struck, less if it is slight or has other causes too.
 
     A stand that is not quite linear has harmonics and side bands, which are struck too. So there is none
-    unless it is so many `times` what any stronger rival does unforeseen. Until `tested`, it is `at_most`.
+    unless it is so many `times` what any stronger rival does unpredicted. Until `tested`, it is `at_most`.
     """
     own = ringing_of(found, m)
     weight = own.struck**2 / (1 if rivals.any() or own.peak > NOTABLE else 2)
     for rival in np.flatnonzero(rivals):
         theirs, ratio = ringing_of(found, rival), found.omegas[m] / found.omegas[rival]
         related = ratio < 1.5 or min(abs(ratio - 2) / 3, abs(ratio - 3)) < _HARMONIC
-        if own.peak < min(theirs.peak, theirs.unforeseen * (times if related else _UNRELATED)):
+        if own.peak < min(theirs.peak, theirs.unpredicted * (times if related else _UNRELATED)):
             return 0.0
         if theirs.struck > 0.5 and theirs.peak > own.peak > NOTABLE / 2 and own.begins_with(theirs):
             weight = 2 * own.struck  # that one event set both off is evidence in itself
@@ -201,7 +197,7 @@ def _polished(found: Explanation, is_mode: Mask) -> Explanation:
     """
     parts = dict(found.learned.parts)
     for part, q in parts.items():
-        if part.bar == 1 and part.row in KICK + np.flatnonzero(is_mode):
+        if part.threshold == 1 and part.row in KICK + np.flatnonzero(is_mode):
             weights = ringing_of(found, part.row - KICK).envelope ** 2 + 1e-300
             parts[part] = np.maximum(q, np.average(q, weights=weights))
     even = replace(found, learned=found.learned._replace(parts=parts))

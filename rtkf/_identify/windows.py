@@ -17,47 +17,35 @@ _MOST_KNOTS = 40
 
 
 def windows_of(blind: Blind, reading: Prepared) -> tuple[FittedWindow, ...]:
-    """The stretches in which the ringing is strong, and foreseeable from one sample to the next."""
+    """The stretches in which the ringing is strong, and predictable from one sample to the next."""
     found, modes = blind.explanation, np.flatnonzero(blind.is_mode)
     stretch, cycle = found.excerpt.stretch, 2 * math.pi / found.omegas[modes].min()
     envelope = np.linalg.norm([ringing_of(found, m).envelope for m in modes], axis=0)
     surprise = np.sqrt(np.where(stretch.missing, 0.0, found.learned.smoothed.S))
     force = local_mean(found.learned.smoothed.force, cycle / 12)
     edges = np.abs(force - local_mean(force, cycle / 4))
-    free = (envelope > envelope.max() / 30) & (
-        surprise + 4 * edges < envelope / 5 + 6 * math.sqrt(found.noise)
-    )
+    free = envelope > envelope.max() / 30
+    free &= surprise + 4 * edges < envelope / 5 + 6 * math.sqrt(found.noise)
     free[list(stretch.starts)] = False
     spans = [(start, stop) for start, stop in zip(*runs(free), strict=True) if stop - start > max(cycle, 12)]
     strongest = min(int(envelope.argmax()), max(0, len(envelope) - int(3 * cycle)))
     spans = spans or [(strongest, strongest + int(3 * cycle))]
-    return tuple(
-        _fitted(
-            blind,
-            reading,
-            np.arange(len(free))[start : min(stop, start + int(_MOST_KNOTS * _CYCLES_PER_KNOT * cycle))],
-            cycle,
-        )
-        for start, stop in spans
-    )
+    longest, index = int(_MOST_KNOTS * _CYCLES_PER_KNOT * cycle), np.arange(len(free))
+    return tuple(_fitted(blind, reading, index[start:stop][:longest], cycle) for start, stop in spans)
 
 
 def _fitted(blind: Blind, reading: Prepared, k: np.ndarray, cycle: float) -> FittedWindow:
     """Least squares for a smooth curve and each oscillator's amplitude and phase."""
     found = blind.explanation
-    excerpt, (omega, zeta, *_) = found.excerpt, found.oscillators(found.theta)
-    stage = excerpt.stretch.stage[k] * (len(omega) > 1)
-    poles = (omega * (-zeta + 1j * np.sqrt(1 - zeta**2)))[stage]
-    waves = np.exp(np.cumsum(poles, axis=0))[:, blind.is_mode | blind.is_tone]
+    excerpt, lasting = found.excerpt, blind.is_mode | blind.is_tone
+    waves = np.exp(np.cumsum(found.stages.poles[found.stage[k]], axis=0))[:, lasting]
     curve = _splines(len(k), max(1, int(len(k) / cycle / _CYCLES_PER_KNOT)))
     basis = np.hstack([waves.real, waves.imag, curve])
     seen = ~excerpt.stretch.missing[k]
     seen |= not seen.any()
     y = (excerpt.stretch.y + excerpt.levels)[k][seen]
     weights = np.linalg.lstsq(basis[seen], y)[0]
-    rings = np.append(
-        np.tile(blind.is_mode[blind.is_mode | blind.is_tone], 2), np.zeros(curve.shape[1], bool)
-    )
+    rings = np.append(np.tile(blind.is_mode[lasting], 2), np.zeros(curve.shape[1], bool))
     time_s = (excerpt.index[k][seen] * excerpt.averaged + (excerpt.averaged - 1) / 2) / reading.rate_hz
     curves = y, basis[seen] @ weights, basis[seen] @ (weights * ~rings)
     return FittedWindow(time_s, *map(reading.restored, curves))

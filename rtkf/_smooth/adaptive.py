@@ -30,7 +30,7 @@ _FIRST_SIZES = {
     Part(JUMP, 30.0): 3e-3,
     Part(BEND, 30.0): 1.0,
 }
-# A bar below 1 gives the benefit of the doubt: what may be misfit is not taken for force.
+# A threshold below 1 gives the benefit of the doubt: what may be misfit is not taken for force.
 _MISFIT, _DETUNING = Part(NOISE, math.inf, 0.6), Part(KICK, math.inf, 0.65)
 
 _UNSEEN_MODE = 0.05  # the error from a mode too faint to find, over f″/ω² at the highest known one
@@ -69,7 +69,7 @@ def adapt(plant: Plant, fine: Stretch) -> Piece:
             known[part.row] += rescaled
     blocks = plant.blocks(1, _FADING / fine.step)
     last = learn(replace(fine, known=np.array([finely(row) for row in known])), blocks, parts, 3)
-    left = np.where(last.unseen, 0, last.variances[NOISE] * last.smoothed.u[NOISE])
+    left = last.residual
     noise = max(fine.noise, count * noise_sd(coarse.y) ** 2)
     unexplained = left * np.clip(1 - 6 * noise / last.variances[NOISE], 0, 1)
     # Well below the lowest mode the reading is the force, whatever the model's faults: give that part back.
@@ -79,11 +79,11 @@ def adapt(plant: Plant, fine: Stretch) -> Piece:
     kicked *= last.smoothed.r[:, 3 : 2 * modes + 2 : 2].T
     kicked[:, list(fine.starts)] = 0
     slow = local_mean(unexplained + (1 / plant.omegas) @ kicked, 2 / plant.omegas[0])
-    doubt = _model_variance(plant, learned, ringing, noise / count, count)
+    model_variance = _model_variance(plant, learned, ringing, noise / count, count)
     # What was put down to misfit may have been force after all.
     apart = (first.force - learned.smoothed.force) ** 2 - np.abs(first.force_variance)
-    doubt += 2 * np.maximum(local_mean(apart, coarse.step), 0)
-    variance = np.abs(last.smoothed.force_variance) + finely(doubt)
+    model_variance += 2 * np.maximum(local_mean(apart, coarse.step), 0)
+    variance = np.abs(last.smoothed.force_variance) + finely(model_variance)
     return Piece(last.smoothed.force + slow, variance, unexplained * (left**2 > 25 * noise))
 
 
@@ -113,12 +113,11 @@ def _learn_coarsely(plant: Plant, coarse: Stretch, count: int) -> tuple[Learned,
 
 
 def _model_variance(plant: Plant, learned: Learned, ringing: Floats, noise: float, count: int) -> Floats:
-    """The errors that look like force: from the doubt in the modes, from misfit, and from a missing mode."""
+    """The errors that look like force: from uncertain modes, from misfit, and from a missing mode."""
     period, force = 2 * math.pi / (plant.omegas[0] * count), learned.smoothed.force
-    left = np.where(learned.unseen, 0, learned.variances[NOISE] * learned.smoothed.u[NOISE])
     bends = np.diff(np.pad(force, 1, mode="edge"), 2) / (plant.omegas[-1] * count) ** 2
     return np.asarray(
-        plant.doubt[0] ** 2 * (6 * ringing + _FRICTION**2 * local_mean(ringing, 30 * period))
-        + _UNSEEN_MISFIT * np.maximum(local_mean(left**2, 20 * period) - noise, 0)
+        plant.pole_sd[0] ** 2 * (6 * ringing + _FRICTION**2 * local_mean(ringing, 30 * period))
+        + _UNSEEN_MISFIT * np.maximum(local_mean(learned.residual**2, 20 * period) - noise, 0)
         + local_mean((_UNSEEN_MODE * bends) ** 2, period / 4)
     )

@@ -8,17 +8,18 @@ couples the blocks, except that a jump or bend moves the force away from under e
 As propellant burns, ω changes and the velocity carries over. That is Newton's law for a falling mass.
 """
 
-import cmath
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtkf._jit import compiled
 from rtkf._smooth.kalman import BESIDE, DIAGONAL, B, H, J
 from rtkf._types import Floats, Mask
 
-_NOT_CRITICAL = 1e-10 + 0j  # so that √(1 − ζ²) is imaginary for a mode that does not ring, and never quite 0
+_NOT_CRITICAL = 1e-10  # so that 1 − ζ² is never quite 0
 
 
 class Oscillators(NamedTuple):
@@ -35,12 +36,24 @@ class Oscillators(NamedTuple):
     beta: Floats
     driven: Mask
 
+    def with_tones(self, omegas: Sequence[float]) -> "Oscillators":
+        """With more, which are not damped and not driven, and which the reading shows in full."""
+        tones = np.broadcast_to(omegas, (len(self.omega), len(omegas)))
+        zeros, ones = np.zeros_like(tones), np.ones_like(tones)
+        added = tones, zeros, ones, zeros, np.zeros(len(omegas), bool)
+        return Oscillators._make(map(np.hstack, zip(self, added, strict=True)))
+
+    @property
+    def poles(self) -> NDArray[np.complex128]:
+        """Per sample, of oscillators that ring."""
+        return np.asarray(self.omega * (-self.zeta + 1j * np.sqrt(1 - self.zeta**2)))
+
 
 def series_residues(omega: Floats, zeta: Floats) -> tuple[Floats, Floats]:
     """α and β for modes in series, by partial fractions: Π Gₘ(s) = Σ (αₘ + βₘ s) Gₘ(s)."""
     own = np.eye(omega.shape[-1], dtype=bool)
     w, z = omega[..., None, :], zeta[..., None, :]
-    poles = omega * (-zeta + np.multiply.outer([1j, -1j], np.sqrt(1 - zeta**2 + _NOT_CRITICAL)))
+    poles = omega * (-zeta + np.multiply.outer([1j, -1j], np.sqrt(1 - zeta**2 + _NOT_CRITICAL + 0j)))
     s = poles[..., None]
     others = np.where(own, 1, w**2 / (s**2 + 2 * z * w * s + w**2 + own)).prod(axis=-1)
     beta = (others[0] - others[1]) / (poles[0] - poles[1])
@@ -66,15 +79,14 @@ def _fill(blocks: Floats, numbers: Floats, stages: int, driven: Mask, fading: fl
         M[DIAGONAL, 0, 1] = M[B, 0, 1] = math.exp(-fading)
         for m in range(len(driven)):
             omega, zeta, first = numbers[0, k, m], numbers[1, k, m], numbers[0, k - k % stages, m]
-            decay, turn = zeta * omega, omega * cmath.sqrt(1 - zeta * zeta + _NOT_CRITICAL)
-            ahead, behind = cmath.exp(1j * turn - decay), cmath.exp(-1j * turn - decay)
-            cos, sin = (ahead + behind).real / 2, ((ahead - behind) / (2j * turn)).real
-            f00, f01, f10, f11 = (
-                cos + decay * sin,
-                sin * first,
-                -sin * omega * omega / first,
-                cos - decay * sin,
-            )
+            decay, turn = zeta * omega, omega * math.sqrt(abs(1 - zeta * zeta) + _NOT_CRITICAL)
+            if zeta < 1:
+                cos, sin = math.exp(-decay) * math.cos(turn), math.exp(-decay) * math.sin(turn) / turn
+            else:  # it does not ring, and they are hyperbolic
+                slow, fast = math.exp(turn - decay), math.exp(-turn - decay)
+                cos, sin = (slow + fast) / 2, (slow - fast) / (2 * turn)
+            f00, f01 = cos + decay * sin, sin * first
+            f10, f11 = -sin * omega * omega / first, cos - decay * sin
             h0, h1 = numbers[2, k, m], numbers[3, k, m] * first
             M[DIAGONAL, 1 + m, 0], M[BESIDE, 1 + m, 0], M[H, 1 + m, 0] = f00, f01, h0
             M[DIAGONAL, 1 + m, 1], M[BESIDE, 1 + m, 1], M[H, 1 + m, 1] = f11, f10, h1

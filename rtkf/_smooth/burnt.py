@@ -1,7 +1,5 @@
 """How far a burn has gone at each sample, from the impulse that the reading itself shows."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from rtkf._faults import runs
@@ -10,6 +8,9 @@ from rtkf._types import Flags, Floats
 
 STAGES = 128
 """A burn is taken in this many stages, so that a mode which moves by 15 % is never 0.06 % off."""
+
+BURNT = np.linspace(0, 1, STAGES)
+"""The fraction of the impulse that has been delivered at each."""
 
 _NO_THRUST = 0.03  # of the greatest
 _RELOAD_S = 1.0  # a longer rest than this ends a firing
@@ -28,13 +29,10 @@ def delivered(thrust: Floats, rate_hz: float) -> Floats:
     impulse = np.zeros(len(thrust))
     if not len(starts):
         return impulse
-    firings = [[starts[0], stops[0]]]
-    for start, stop in zip(starts[1:], stops[1:], strict=True):
-        if start - firings[-1][1] > _RELOAD_S * rate_hz:
-            firings.append([start, stop])
-        firings[-1][1] = stop
-    reloads = [(before[1] + 3 * after[0]) // 4 for before, after in pairwise(firings)]
-    for (first, last), end in zip(firings, [*reloads, len(thrust)], strict=True):
+    rests = starts[1:] - stops[:-1] > _RELOAD_S * rate_hz
+    firsts, lasts = starts[np.append(True, rests)], stops[np.append(rests, True)]
+    reloads = (lasts[:-1] + 3 * firsts[1:]) // 4
+    for first, last, end in zip(firsts, lasts, [*reloads, len(thrust)], strict=True):
         np.cumsum(thrust[first:last] / rate_hz, out=impulse[first:last])
         impulse[last:end] = impulse[last - 1]
     return impulse

@@ -108,9 +108,8 @@ class _Smoothing:
         y = bridged(values)
         level = -self.reading.origin / self.reading.scale if still else y[0]
         bound, stage, starts = self._bound[span].astype(float), self._stage[span], () if still else (0,)
-        return Stretch(
-            y - level, np.isnan(values), bound, self._noise, self._plant.step, stage, starts
-        ), level
+        stretch = Stretch(y - level, np.isnan(values), bound, self._noise, self._plant.step, stage, starts)
+        return stretch, level
 
     def long_clipped(self) -> list[tuple[int, int]]:
         """The stretches that outlast a period. The ringing after them cannot tell what the force did."""
@@ -129,10 +128,8 @@ class _Smoothing:
     def linear(self, response_ms: float | None) -> tuple[Floats, Floats, float]:
         from rtkf._smooth.linear import Linear  # loads the live filter
 
-        linear, values = (
-            Linear(self._stand, self._plant, self.reading.rate_hz, response_ms),
-            self.reading.values,
-        )
+        linear = Linear(self._stand, self._plant, self.reading.rate_hz, response_ms)
+        values = self.reading.values
 
         def work(span: slice) -> Piece:
             stretch, level = self._stretch(span)
@@ -143,7 +140,6 @@ class _Smoothing:
         else:  # only at the start have the gains yet to converge
             force, length = linear.converged(values), int(np.isnan(values).argmin()) + linear.settling
             head = work(slice(0, min(2 * length, 1 << 19))).force[:length]
-            force[: len(head)] += (head - force[: len(head)]) * np.linspace(2, 0, length).clip(max=1)[
-                : len(head)
-            ]
+            fade = np.linspace(2, 0, length).clip(max=1)[: len(head)]
+            force[: len(head)] += (head - force[: len(head)]) * fade
         return force, linear.sd(values, force), 0.0

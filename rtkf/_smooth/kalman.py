@@ -123,10 +123,8 @@ def _forward(
             predicted, variance = predicted + h * state, variance + h * sums
         for c in range(0, width, LANES):
             store(P, s, c, load(Ph, row, c))
-        v, S = (
-            y[k] - total(predicted),
-            abs(total(variance)) + Q[NOISE, k],
-        )  # rounding must not make S negative
+        v = y[k] - total(predicted)
+        S = abs(total(variance)) + Q[NOISE, k]  # rounding must not make it negative
         result[0, k], result[1, k], result[2, k], inverse = v, S, P[x, 0], 1 / S
 
 

@@ -60,7 +60,7 @@ class Linear:
         return learn(stretch, blocks, {}, 4 if stretch.bound.any() else 1).smoothed.force
 
     def sd(self, reading: Floats, force: Floats) -> Floats:
-        """From the noise near the modes, the doubt in the modes, and the detail that is rounded off."""
+        """From the noise near the modes, the uncertainty of the modes, and the detail that is rounded off."""
         angles = sections.resolving_angles(self._design.sos)[1:]
         gain = gain_of(self._system, angles) * sections.gain_at(self._design.sos, angles) ** 2
         response = max(1.0, self._design.response_ms * self._design.rate_hz / 1e3)
@@ -69,7 +69,7 @@ class Linear:
         means = block_means(force, count)
         detail = means - local_mean(means, response / count)
         ringing = np.nan_to_num(block_means(reading, count) - means)
-        squares = 2 * detail**2 + (2 * self._plant.doubt[0] * ringing) ** 2
+        squares = 2 * detail**2 + (2 * self._plant.pole_sd[0] * ringing) ** 2
         sd = np.sqrt(noise**2 + local_mean(squares, 2 * response / count))
         times = np.full(len(sd), count)
         times[-1] += len(force) % count

@@ -7,6 +7,8 @@ import numpy as np
 from rtkf._types import Floats
 
 _WIDTHS = 0.0, 0.015, 0.05, 0.15
+_HUM_NATS = 20.0
+_MOST_TONES = 3
 
 
 class Peak(NamedTuple):
@@ -60,3 +62,15 @@ def peaks(values: Floats, lowest: float, highest: float, most: int = 4) -> list[
         found.append(Peak(float(nats[best]), float(top + shift) * to_omega, widths[best], excess[best]))
         nats[apart <= max(2.5 * half, 0.03 * k[best], 3 * cell)] = 0
     return found
+
+
+def tones(rest: Floats) -> list[float]:
+    """The frequencies of the lines in a stretch of rest that stand far above the noise around them."""
+    power = np.abs(np.fft.rfft(rest)) ** 2
+
+    def noise_around(omega: float) -> float:
+        centre = round(omega * len(rest) / (2 * np.pi))
+        return float(np.median(power[max(1, centre - 12) : centre + 13]) / np.log(2))
+
+    found = peaks(rest, 0, 3.0, _MOST_TONES)
+    return [peak.omega for peak in found if peak.excess > _HUM_NATS * noise_around(peak.omega)]

@@ -8,13 +8,10 @@ import numpy as np
 from rtkf._noise import block_means
 from rtkf._quiet import lead_in
 from rtkf._smooth.blocks import Oscillators, blocks_of, series_residues
-from rtkf._smooth.burnt import STAGES
-from rtkf._smooth.lines import peaks
+from rtkf._smooth.burnt import BURNT
+from rtkf._smooth.lines import tones
 from rtkf._stand import Stand
 from rtkf._types import Floats
-
-_HUM_NATS = 20.0
-_MOST_TONES = 3
 
 
 @dataclass(frozen=True)
@@ -22,39 +19,36 @@ class Plant:
     """The modes, and then any steady tones.
 
     Attributes:
-        doubt: For each mode, the standard deviation of its pole, over the pole's size.
+        pole_sd: For each mode, the standard deviation of its pole, over the pole's size.
     """
 
     oscillators: Oscillators
-    doubt: Floats
+    pole_sd: Floats
 
     @classmethod
     def of(cls, stand: Stand, rate_hz: float) -> "Plant":
         """With one stage, or with `STAGES` if the modes move."""
-        along = [stand.at(burnt) for burnt in np.linspace(0, 1, STAGES if stand.burnout else 1)]
-        hz, zeta = np.array([[(m.frequency_hz, m.damping_ratio) for m in each] for each in along]).T.swapaxes(
-            1, 2
-        )
-        omega = 2 * math.pi * hz / rate_hz
+        along = [stand.at(burnt) for burnt in BURNT] if stand.burnout else [stand]
+        omega = 2 * math.pi * np.array([[mode.frequency_hz for mode in each] for each in along]) / rate_hz
+        zeta = np.array([[mode.damping_ratio for mode in each] for each in along], float)
         if stand.in_series:
             for m in range(1, omega.shape[1]):  # partial fractions need distinct poles
-                omega[:, m] *= np.where(
-                    np.abs(omega[:, :m] / omega[:, m, None] - 1).min(axis=1) < 2e-3, 1 + 4e-3 * m, 1
-                )
+                apart = np.abs(omega[:, :m] / omega[:, m, None] - 1).min(axis=1)
+                omega[apart < 2e-3, m] *= 1 + 4e-3 * m
             alpha, beta = series_residues(omega, zeta)
         else:
             alpha, beta = np.vstack([each.shapes for each in along]), np.zeros_like(omega)
-        doubt = [
+        pole_sd = [
             math.hypot(sd.frequency_hz / mode.frequency_hz, sd.damping_ratio)
             for mode, sd in zip(stand, stand.uncertainties, strict=False)
         ]
         oscillators = Oscillators(omega, zeta, alpha, beta, np.ones(len(stand.modes), bool))
-        return cls(oscillators, np.nan_to_num(doubt or np.zeros(len(stand.modes))))
+        return cls(oscillators, np.nan_to_num(pole_sd or np.zeros(len(stand.modes))))
 
     @property
     def omegas(self) -> Floats:
         """Those of the loaded stand's modes."""
-        return self.oscillators.omega[0, : len(self.doubt)]
+        return self.oscillators.omega[0, : len(self.pole_sd)]
 
     @property
     def step(self) -> float:
@@ -69,29 +63,10 @@ class Plant:
         if quiet is None or quiet.stop - quiet.start < 32:
             return self
         rest = np.nan_to_num(means[quiet.start : quiet.stop][-4096:] - quiet.level)
-        tones = [
-            peak.omega / averaged
-            for peak in peaks(rest, 0, 3.0, _MOST_TONES)
-            if peak.excess > _HUM_NATS * len(rest) * _between_lines(rest, peak.omega)
-        ]
-        *arrays, driven = self.oscillators
-        omega, zeta, alpha, beta = (
-            np.hstack([array, np.tile(added, (len(array), 1))])
-            for array, added in zip(
-                arrays, np.array([(tone, 0, 1, 0) for tone in tones]).reshape(-1, 4).T, strict=True
-            )
-        )
-        driven = np.append(driven, np.zeros(len(tones), bool))
-        return replace(self, oscillators=Oscillators(omega, zeta, alpha, beta, driven))
+        hum = [omega / averaged for omega in tones(rest)]
+        return replace(self, oscillators=self.oscillators.with_tones(hum))
 
     def blocks(self, averaged: int, fading: float) -> Floats:
         """The discretisation for means of this many samples."""
         omega, zeta, alpha, beta, driven = self.oscillators
         return blocks_of(Oscillators(omega * averaged, zeta, alpha, beta / averaged, driven), fading)
-
-
-def _between_lines(values: Floats, omega: float) -> float:
-    """The noise's power per sample around a frequency."""
-    power = np.abs(np.fft.rfft(values)) ** 2 / len(values)
-    centre = round(omega * len(values) / (2 * math.pi))
-    return float(np.median(power[max(1, centre - 12) : centre + 13]) / math.log(2))

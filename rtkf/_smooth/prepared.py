@@ -27,10 +27,8 @@ class Prepared:
         reading, known = signal.screened, np.isfinite(signal.screened)
         self.rate_hz = signal.rate_hz
         self.origin = float(reading[known.argmax()]) if known.any() else 0.0
-        low, high = (
-            reading.min(where=known, initial=self.origin),
-            reading.max(where=known, initial=self.origin),
-        )
+        low = reading.min(where=known, initial=self.origin)
+        high = reading.max(where=known, initial=self.origin)
         self.varies = bool(high > low)
         self.scale = float(high - low) or 1.0
         self.values = (reading - self.origin) / self.scale
@@ -39,11 +37,8 @@ class Prepared:
         clipped = np.flatnonzero(signal.flagged(Flag.CLIPPED) & known)
         self.bound[clipped] = np.where(reading[clipped] >= low / 2 + high / 2, 1, -1)
         some = self.values[: 1 << 20]
-        self._rounding = (
-            min(resolution(some), 1.0) / math.sqrt(12)
-            if len(np.unique(some[:4096])) < min(len(some), 4096) / 2
-            else 0.0
-        )
+        is_coarse = len(np.unique(some[:4096])) < min(len(some), 4096) / 2
+        self._rounding = min(resolution(some), 1.0) / math.sqrt(12) if is_coarse else 0.0
         self._floor = float(np.median(noise_spectrum(self.values)))
         self.is_table = signal.points_s is not None and len(signal.points_s) < len(reading) / 2
         self._least = _TABLE if self.is_table else _FINEST

@@ -3,16 +3,17 @@
 Each input's variance is a sum of *parts*. A narrow part gathers at edges and corners and dies away
 elsewhere. A wide one follows roughness, or noise. After a smoothing pass, MacKay's update gives each anew:
 
-    q ← ⟨(q u)²⟩ / (bar · ⟨q D⟩)
+    q ← ⟨(q u)²⟩ / (t ⟨q D⟩)
 
 Here ⟨·⟩ is a local mean, q u is the part's smoothed input, and q D is how many degrees of freedom the record
-gives it per sample. A bar above 1 keeps a part only where it is that much stronger than chance. The update
-climbs the *evidence*: the log-likelihood, less (bar − 1) / 2 for each degree of freedom. See Tipping,
+gives it per sample. A threshold t above 1 keeps a part only where it is that much stronger than chance. The
+update climbs the *evidence*: the log-likelihood, less (t − 1) / 2 for each degree of freedom. See Tipping,
 "Sparse Bayesian learning and the relevance vector machine", JMLR 1 (2001).
 """
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -34,7 +35,7 @@ class Part(NamedTuple):
 
     row: int
     width: float
-    bar: float = 1.0
+    threshold: float = 1.0
 
 
 Parts: TypeAlias = dict[Part, Floats]
@@ -87,11 +88,15 @@ class Stretch:
             total[part.row] += variance
         total[NOISE] += self.noise
         total[NOISE, unseen] = _UNSEEN
-        for start in self.starts:
-            total[JUMP:, start] += self.swing(start) ** 2 * np.array(
-                [1.0, self.usual(JUMP), *[1.0] * oscillators]
-            )
+        for start, variance in self._start_variances:
+            total[JUMP, start] += variance
+            total[BEND, start] += variance * self.usual(JUMP)
+            total[KICK:, start] += variance
         return total
+
+    @cached_property
+    def _start_variances(self) -> list[tuple[int, float]]:
+        return [(start, self.swing(start) ** 2) for start in self.starts]
 
 
 class Learned(NamedTuple):
@@ -103,11 +108,17 @@ class Learned(NamedTuple):
     smoothed: Smoothed
     evidence: float
 
+    @property
+    def residual(self) -> Floats:
+        """The smoothed noise, and 0 at the samples that were not seen."""
+        return np.where(self.unseen, 0, self.variances[NOISE] * self.smoothed.u[NOISE])
+
 
 def learn(stretch: Stretch, blocks: Floats, parts: Parts, passes: int) -> Learned:
     """Smooth and update, in turn. A bound counts as a reading only while the estimate would break it."""
     stage = stretch.stage if len(blocks) > 1 else np.zeros_like(stretch.stage)
     unseen = stretch.missing | (stretch.bound != 0)
+    is_bounded = stretch.bound.any()
     for _ in range(passes):
         variances = stretch.variances(parts, blocks.shape[2] - 1, unseen)
         smoothed = smooth(blocks, stage, stretch.y, variances)
@@ -115,15 +126,15 @@ def learn(stretch: Stretch, blocks: Floats, parts: Parts, passes: int) -> Learne
         for part, q in parts.items():
             updated[part], least = np.empty(len(q)), _LEAST * stretch.noise * stretch.usual(part.row)
             u, D, width = smoothed.u[part.row], smoothed.D[part.row], part.width * stretch.step
-            cost += (part.bar - 1) / 2 * _update(q, u, D, width, part.bar, least, updated[part])
+            cost += (part.threshold - 1) / 2 * _update(q, u, D, width, part.threshold, least, updated[part])
         parts = updated
-        if stretch.bound.any():
+        if is_bounded:
             unseen = stretch.missing | (stretch.bound * smoothed.u[NOISE] < 0)
     return Learned(parts, variances, unseen, smoothed, log_likelihood(smoothed.v, smoothed.S) - cost)
 
 
 @compiled
-def _update(q: Floats, u: Floats, D: Floats, width: float, bar: float, least: float, new: Floats) -> float:
+def _update(q: Floats, u: Floats, D: Floats, width: float, t: float, least: float, new: Floats) -> float:
     """MacKay's update of one part, into `new`. Return the part's degrees of freedom."""
     freedom, all_squares, all_freedom = np.empty(len(q)), 0.0, 0.0
     for k in range(len(q)):
@@ -133,9 +144,9 @@ def _update(q: Floats, u: Floats, D: Floats, width: float, bar: float, least: fl
         _pool(new, freedom, width)
     for k in range(len(q)):
         value = new[k] if width < math.inf else q[k] * all_squares / (all_freedom + 1e-100)
-        if bar == 1:  # wide parts settle slowly, so they are over-relaxed
+        if t == 1:  # wide parts settle slowly, so they are over-relaxed
             value *= math.sqrt(min(max(value / q[k], 0.25), 4.0))
-        new[k] = value / bar + least
+        new[k] = value / t + least
     return all_freedom
 
 
