@@ -10,16 +10,16 @@ _QUIET = 2.5  # times the power of the quietest tenth of the segments
 _LINE = 6.0  # times the spectrum around it
 
 
-def noise_sd(values: Floats, averaged: int = 1) -> float:
+def noise_sd(values: Floats, decimation: int = 1) -> float:
     """The noise's standard deviation, from the spectrum of the quieter stretches, less its lines.
 
     Hum and ringing do not count, even if they never stop. It is 0 if too few samples vary.
 
     Args:
-        averaged: Look only below the Nyquist frequency of means of this many samples, and give the white
+        decimation: Look only below the Nyquist frequency of means of this many samples, and give the white
             noise that is as strong there. Behind an amplifier's low-pass, that is what a mode has to face.
     """
-    return float(np.sqrt(averaged * noise_spectrum(block_means(values, averaged)).mean()))
+    return float(np.sqrt(decimation * noise_spectrum(block_means(values, decimation)).mean()))
 
 
 def noise_spectrum(values: Floats) -> Floats:

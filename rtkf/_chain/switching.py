@@ -9,7 +9,7 @@ import numpy as np
 
 from rtkf._chain.journal import Journal
 from rtkf._chain.planes import Step
-from rtkf._errors import InputError
+from rtkf._errors import InputError, concerning
 from rtkf._filter.design import Design, design
 from rtkf._filter.live import Filter, unchecked
 from rtkf._model import ChannelModel
@@ -27,10 +27,8 @@ def design_channels(channels: Sequence[ChannelModel], rate_hz: float) -> tuple[D
     for channel in channels:
         stand = replace(channel.stand, calibrations=(), doubts=())  # so that like channels share a design
         tuned = next(own for own in channels if own.balance and own.modes) if channel.balance else channel
-        try:
+        with concerning(f"channel {channel.name!r}, sampled at {rate_hz:g} S/s"):
             own = design_once(stand, rate_hz, tuned.response_ms, tuned.lag_ms)
-        except InputError as error:
-            raise InputError(f"channel {channel.name!r}, sampled at {rate_hz:g} S/s: {error}") from None
         designs.append(
             own.for_channels(None)[channel.balance.names.index(channel.name) if channel.balance else 0]
         )

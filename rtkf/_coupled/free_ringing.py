@@ -23,16 +23,16 @@ def free_stretches(readings: Floats) -> list[slice]:
     power = np.sum(np.abs(np.fft.rfft(slopes, axis=0)) ** 2, axis=1)
     noise = np.sin(np.pi * np.arange(len(power)) / len(slopes)) ** 2 * 4 * slopes.size
     cycles = 4 + np.argmax(np.append((power - 20 * noise)[4:], 0))
-    group = max(1, int(len(slopes) / cycles / _SAMPLES_PER_CYCLE))
+    decimation = max(1, int(len(slopes) / cycles / _SAMPLES_PER_CYCLE))
     # The strongest mode need not be the lowest, whose prediction takes a longer past.
-    fine, coarse = (_stretches(readings, own) for own in (group, 3 * group))
+    fine, coarse = (_stretches(readings, own) for own in (decimation, 3 * decimation))
     energies = [sum(np.sum(slopes[part] ** 2) for part in own) for own in (fine, coarse)]
     return coarse if energies[1] > 2 * energies[0] else fine
 
 
-def _stretches(readings: Floats, group: int) -> list[slice]:
-    """The same, from the means of each `group` of samples."""
-    means = block_means(readings, group)
+def _stretches(readings: Floats, decimation: int) -> list[slice]:
+    """The same, from the means of so many samples each."""
+    means = block_means(readings, decimation)
     if len(means) < 2 * _ORDER * (1 + readings.shape[1]):
         return []
     past = sliding_window_view(np.diff(means, axis=0), _ORDER + 1, axis=0)
@@ -41,12 +41,12 @@ def _stretches(readings: Floats, group: int) -> list[slice]:
     regressors = np.nan_to_num(np.diff(past[..., :-1])).reshape(len(past), -1)
     present = np.nan_to_num(past[..., -1])
     swing = maximum_filter1d(np.linalg.norm(present, axis=1), _SAMPLES_PER_CYCLE)
-    still = np.sqrt(2 * readings.shape[1] / group)  # what noise alone makes of a slope
+    still = np.sqrt(2 * readings.shape[1] / decimation)  # what noise alone makes of a slope
     # Rest is left out, or a long one would set the standard for how well the ringing is predicted.
     sound &= maximum_filter1d(swing, 4 * _SAMPLES_PER_CYCLE) > 4 * still
     free = predicted(regressors, present, sound, _CHANCE, _LINEARITY * swing)
     stretches = [
-        (np.sum(swing[start:stop] ** 2), slice(group * (start + _ORDER), group * (stop + 1)))
+        (np.sum(swing[start:stop] ** 2), slice(decimation * (start + _ORDER), decimation * (stop + 1)))
         for start, stop in zip(*(ends.tolist() for ends in runs(free)), strict=True)
         if stop - start >= _FEWEST_CYCLES * _SAMPLES_PER_CYCLE + _ORDER
         and np.median(swing[start:stop]) > 4 * still

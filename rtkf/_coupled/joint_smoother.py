@@ -21,7 +21,7 @@ from rtkf._noise import block_means
 from rtkf._signal import Signal
 from rtkf._smooth.estimate import Estimate, Smoother
 from rtkf._stand import Stand
-from rtkf._types import Floats, Progress
+from rtkf._types import Floats, Progress, no_progress
 
 _PASSES = 6
 _JUMPS = 0.01  # at first, of the linear smoother's variance: forces on a balance mostly bend
@@ -40,7 +40,7 @@ def smooth_jointly(
     *,
     method: Smoother = "adaptive",
     response_ms: float | None = None,
-    progress: Progress | None = None,
+    progress: Progress = no_progress,
 ) -> list[Estimate]:
     """An estimate for each reading of a coupled stand. That of an accelerometer is its reading.
 
@@ -51,27 +51,27 @@ def smooth_jointly(
     given = np.column_stack([signal.screened for signal in signals])
     clipped = np.column_stack([signal.flagged(Flag.CLIPPED) for signal in signals])
     cycle = rate_hz / stand.modes[-1].frequency_hz
-    group = max(1, int(min(response / _SAMPLES_PER_RESPONSE, cycle / _SAMPLES_PER_CYCLE, len(given) / 64)))
-    readings = block_means(np.where(clipped | ~np.isfinite(given), np.nan, given), group)
-    noise_sd = np.array([noise_of(signal) for signal in signals]) / math.sqrt(group)
+    most = min(response / _SAMPLES_PER_RESPONSE, cycle / _SAMPLES_PER_CYCLE, len(given) / 64)
+    decimation = max(1, int(most))
+    readings = block_means(np.where(clipped | ~np.isfinite(given), np.nan, given), decimation)
+    noise_sd = np.array([noise_of(signal) for signal in signals]) / math.sqrt(decimation)
     if not all(signal.noise_sd for signal in signals):  # a reading is exact, dead, or too short to tell
         noise_sd = joint_system(stand, rate_hz).scales
-    system = joint_system(stand, rate_hz / group, noise_sd)
+    system = joint_system(stand, rate_hz / decimation, noise_sd)
 
     force, variance = np.empty((2, len(readings), components))
     overlap = math.ceil(_OVERLAP_PERIODS * 2 * math.pi / system.angles.min())
     for piece, kept in _pieces(len(readings), overlap):
         own = readings[piece] / noise_sd
         origin = np.nan_to_num(own[np.isfinite(own).argmax(axis=0), np.arange(len(signals))])
-        result = (_linear if method == "smooth" else _adaptive)(system, own - origin, response / group)
+        result = (_linear if method == "smooth" else _adaptive)(system, own - origin, response / decimation)
         force[piece][kept] = (result.force[kept] + origin[:components]) * noise_sd[:components]
         variance[piece][kept] = _sound(result.variance)[kept] * noise_sd[:components] ** 2
-        if progress:
-            progress(piece.stop / len(readings))
-    error, doubts = model_error(stand, force, noise_sd[:components], rate_hz / group)
+        progress(piece.stop / len(readings))
+    error, doubts = model_error(stand, force, noise_sd[:components], rate_hz / decimation)
 
     estimates = [Estimate(values, np.full(len(values), np.nan)) for values in given.T]
-    times, centres = np.arange(len(given)), group * np.arange(len(force)) + (group - 1) / 2
+    times, centres = np.arange(len(given)), decimation * np.arange(len(force)) + (decimation - 1) / 2
     for index, signal in enumerate(signals[:components]):
         fine, sd = (np.interp(times, centres, own[:, index]) for own in (force, np.sqrt(variance + error)))
         missing = ~np.isfinite(given[:, index])

@@ -117,38 +117,38 @@ class _Search:
 
     def from_residual(self) -> list[Peak]:
         """Peaks in the innovations, and the loudest in the force's bends, at this rate and at a finer one."""
-        now = self.best.explanation.excerpt.averaged
+        now = self.best.explanation.excerpt.decimation
         found = []
-        for averaged in sorted({now, max(1, now // 3)}):
-            blind = self._rates.at(self.best, averaged, passes=1)
+        for decimation in sorted({now, max(1, now // 3)}):
+            blind = self._rates.at(self.best, decimation, passes=1)
             # In a chain, the modes amplify any ringing above them, and the edge that set it off less so.
             chain = blind.as_chain().relearned(4).learned.smoothed
-            own = blind.explanation.learned.smoothed if averaged == now else chain
-            band = (averaged != now) * math.pi / 2 * averaged / now, fastest(averaged)
+            own = blind.explanation.learned.smoothed if decimation == now else chain
+            band = (decimation != now) * math.pi / 2 * decimation / now, fastest(decimation)
             here = [peak for peak in peaks(own.v / np.sqrt(own.S), *band) if peak.nats > DECISIVE_NATS]
             bends = [peak for peak in peaks(np.diff(chain.force, 2), *band) if peak.nats > 3]
             here += sorted(bends, key=_loudness)[-1:]
-            found += [peak._replace(omega=peak.omega / averaged) for peak in here]
+            found += [peak._replace(omega=peak.omega / decimation) for peak in here]
         return sorted(found, reverse=True)
 
     def _attempt(self, peak: Peak) -> bool:
         """Try one more oscillator, and return whether it is a likely mode or a tone."""
-        period, now = 2 * math.pi / peak.omega, self.best.explanation.excerpt.averaged
+        period, now = 2 * math.pi / peak.omega, self.best.explanation.excerpt.decimation
         first = not self.best.is_mode.any()
-        averaged = max(1, int(period / STEPS_PER_PERIOD * (1 if first else 2)))
-        averaged = now if not first and period > 4.5 * now else averaged
-        blind = self._rates.at(self.best, averaged)
+        decimation = max(1, int(period / STEPS_PER_PERIOD * (1 if first else 2)))
+        decimation = now if not first and period > 4.5 * now else decimation
+        blind = self._rates.at(self.best, decimation)
         if len(blind.explanation.excerpt.index) < FEWEST_SAMPLES:
             return False
         settled = blind.explanation.relearned(6)  # a trial would gain from its further passes alone
-        if averaged == now:
+        if decimation == now:
             self.best = replace(blind, explanation=settled)
-        row = np.array([math.log(peak.omega * averaged), max(peak.width / 5, 0.005), 0, 0])
+        row = np.array([math.log(peak.omega * decimation), max(peak.width / 5, 0.005), 0, 0])
         nats = gain = 0.0
         if trial := _fitted(blind.explanation, [row], False, settled.evidence, DECISIVE_NATS):
             gain = trial.evidence - settled.evidence
             nats = struck_nats(
-                trial, blind.is_mode, len(blind.is_mode), gain, tested=first or averaged != now
+                trial, blind.is_mode, len(blind.is_mode), gain, tested=first or decimation != now
             )
         # Under a train of pulses, only the force's edges tell a mode from the train's harmonics.
         to_gain = max(_DRIVEN_GAIN * gain * (nats > MODE_NATS), DECISIVE_NATS)
@@ -158,7 +158,7 @@ class _Search:
             driven = best_of((driven, driven.afresh()))
             own = pulsed_nats(driven)
             trial, nats = (driven, own) if own > max(MODE_NATS, nats / 8) else (trial, nats)
-        if trial and (nats > MODE_NATS or averaged == now or first):
+        if trial and (nats > MODE_NATS or decimation == now or first):
             self.best = Blind(trial, np.append(blind.is_mode, nats > MODE_NATS))
             return bool(self.best.is_mode[-1] or self.best.is_tone[-1])
         return False
@@ -166,14 +166,16 @@ class _Search:
 
 def _from_spectrum(values: Floats) -> list[Peak]:
     """The loudest peaks of the reading's rate of change, each octave taken where the reading is liveliest."""
-    found, averaged = [], 1
+    found, decimation = [], 1
     while len(values) >= FEWEST_SAMPLES:
         index = eventful(values, 800)
         rises = np.nan_to_num(np.diff(values[index])) * (np.diff(index) == 1)
         rises *= np.minimum(1, np.linspace(8, 0, len(rises)))
-        band = 2 * math.pi / 12, 3.0 if averaged == 1 else 2 * math.pi / 5
-        found += [peak._replace(omega=peak.omega / averaged) for peak in peaks(rises, *band) if peak.nats > 1]
-        values, averaged = block_means(values, 2), 2 * averaged
+        band = 2 * math.pi / 12, 3.0 if decimation == 1 else 2 * math.pi / 5
+        found += [
+            peak._replace(omega=peak.omega / decimation) for peak in peaks(rises, *band) if peak.nats > 1
+        ]
+        values, decimation = block_means(values, 2), 2 * decimation
     return sorted(found, key=_loudness, reverse=True)[:12]
 
 

@@ -18,7 +18,7 @@ _BLOCKS = 20
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Means of `averaged` samples each.
+    """Means of `decimation` samples each.
 
     Attributes:
         index: Each mean's place among all the means of the reading.
@@ -27,32 +27,32 @@ class Excerpt:
     """
 
     stretch: Stretch
-    averaged: int
+    decimation: int
     index: NDArray[np.intp]
     levels: Floats
     impulse: float
 
     @classmethod
-    def of(cls, reading: Prepared, averaged: int) -> "Excerpt":
+    def of(cls, reading: Prepared, decimation: int) -> "Excerpt":
         """Clipped samples count as missing."""
-        means = block_means(reading.values, averaged)
+        means = block_means(reading.values, decimation)
         missing = np.isnan(means)
         if reading.bound.any():
-            missing |= block_means(np.abs(reading.bound) * 1.0, averaged) > 0
+            missing |= block_means(np.abs(reading.bound) * 1.0, decimation) > 0
         index = eventful(means, _MOST_SAMPLES)
         starts = np.flatnonzero(np.diff(index, prepend=-2) > 1)
         kept = bridged(means[index])
         rises = np.diff(kept, prepend=0.0)
         rises[starts] = 0.0  # each piece goes on from the level of the last
         y = np.cumsum(rises)
-        rate_hz = reading.rate_hz / averaged
+        rate_hz = reading.rate_hz / decimation
         impulse = delivered(means - rest_level(means), rate_hz)
         total = float(np.abs(impulse).max())
         stage = stages(impulse[index], total or 1.0)
-        noise = reading.least_noise(averaged) / averaged
+        noise = reading.least_noise(decimation) / decimation
         stretch = Stretch(y, missing[index], np.zeros(len(y)), noise, 1.0, stage, tuple(starts.tolist()))
         is_burn = total * rate_hz > 2 * STEPS_PER_PERIOD
-        return cls(stretch, averaged, index, kept - y, total if is_burn else 0.0)
+        return cls(stretch, decimation, index, kept - y, total if is_burn else 0.0)
 
 
 def eventful(values: Floats, most: int) -> NDArray[np.intp]:

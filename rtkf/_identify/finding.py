@@ -59,9 +59,9 @@ def find_stand(signal: Signal, *, force: Signal | None = None, step: bool = Fals
         )
     else:
         found = _from_blind(blind, reading)
-    averaged = blind.explanation.excerpt.averaged
+    decimation = blind.explanation.excerpt.decimation
     # Ringing that never stops may hide the noise from all but the fit.
-    noise = min(noise_sd(reading.values, averaged), 1.4 * math.sqrt(blind.explanation.noise * averaged))
+    noise = min(noise_sd(reading.values, decimation), 1.4 * math.sqrt(blind.explanation.noise * decimation))
     is_firing = not (known or step) and blind.explanation.excerpt.impulse > 0
     errors = noise / _USUAL_NOISE if is_firing else misfit / _USUAL_MISFIT
     found = replace(
@@ -93,7 +93,7 @@ def _from_blind(blind: Blind, reading: Prepared) -> Identification:
         return Identification()
     found = with_shares(blind, direct=not reading.is_table)
     omega, zeta, alpha, *_ = found.stages
-    hz = omega * reading.rate_hz / (2 * math.pi * found.excerpt.averaged)
+    hz = omega * reading.rate_hz / (2 * math.pi * found.excerpt.decimation)
     order = sorted(np.flatnonzero(blind.is_mode), key=lambda m: hz[0, m])
     loaded, empty = (
         tuple(

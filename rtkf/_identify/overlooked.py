@@ -23,10 +23,10 @@ def all_at_once(found: Blind, rates: Rates) -> Blind:
 
     One at a time, an oscillator can settle between two modes, and its strikes then hide both.
     """
-    now = found.explanation.excerpt.averaged
-    for averaged in sorted({now, max(1, now // 3)}):
-        trial, known = rates.nothing(averaged), found.omegas[found.is_mode] * averaged
-        omegas, zetas = free_modes(trial.excerpt.stretch, fastest(averaged))
+    now = found.explanation.excerpt.decimation
+    for decimation in sorted({now, max(1, now // 3)}):
+        trial, known = rates.nothing(decimation), found.omegas[found.is_mode] * decimation
+        omegas, zetas = free_modes(trial.excerpt.stretch, fastest(decimation))
         new = (np.abs(omegas[:, None] / known - 1).min(axis=1) > _SAME) & (zetas > _STEADY)
         slower = known < 1.5 * SLOWEST
         omegas = np.append(omegas, known[slower])
@@ -36,7 +36,7 @@ def all_at_once(found: Blind, rates: Rates) -> Blind:
         for omega, zeta in zip(omegas, zetas, strict=True):
             trial = trial.with_oscillator(np.array([math.log(omega), zeta, 0, 0]), _POLE, driven=False)
         trial = Blind(trial.relearned(8), zetas > _STEADY).struck_or_driven()
-        if trial.evidence < rates.at(found, averaged).struck_or_driven().evidence + 8 * DECISIVE_NATS:
+        if trial.evidence < rates.at(found, decimation).struck_or_driven().evidence + 8 * DECISIVE_NATS:
             continue
         # Poles can also gain by shaping a rough force. But no edge sets those off, and a fit moves them.
         trial, modes = trial.fitted(4), np.flatnonzero(zetas > _STEADY)
@@ -54,7 +54,7 @@ def with_second_mode(found: Blind, rates: Rates) -> Blind:
     (lowest,) = found.omegas[found.is_mode]
     blind = rates.at(found, max(1, int(2 * math.pi / lowest / (2 * STEPS_PER_PERIOD))), passes=1)
     base = blind.as_chain().relearned(8)
-    omega = lowest * base.excerpt.averaged
+    omega = lowest * base.excerpt.decimation
     omegas = [ratio * omega for ratio in np.geomspace(2.6, 5.6, 7) if ratio * omega < 2]
     if not omegas or len(base.theta) == MOST_OSCILLATORS:
         return found

@@ -35,7 +35,7 @@ def from_force(
     A `calibrated` reading is in the force's unit already. It keeps a gain of 1 unless the fit disproves that.
     Friction and a stiffening mount bias a tap's gain and direct share by about as much as they spoil the fit.
     """
-    count = _averaged(blind, len(reading.values))
+    count = _decimation(blind, len(reading.values))
     known = force.values.copy()
     fill_short_gaps(known)
     means, inputs = _means(reading, count), block_means(known, count)
@@ -80,20 +80,20 @@ def from_force(
 
 def from_step(reading: Prepared, blind: Blind) -> Identification:
     """Fit the response to the largest step, between whatever else happens before and after it."""
-    count, excerpt = _averaged(blind, len(reading.values)), blind.explanation.excerpt
+    count, excerpt = _decimation(blind, len(reading.values)), blind.explanation.excerpt
     cycle = math.ceil(np.sum(2 * math.pi / blind.explanation.omegas[blind.is_mode]))
     force = np.pad(blind.explanation.learned.smoothed.force, cycle, mode="edge")
     change = np.abs(force[2 * cycle :] - force[: -2 * cycle])
     starts, stops = runs(change > change.max() / 20)
     if len(starts):
-        places = excerpt.index * excerpt.averaged / count
+        places = excerpt.index * excerpt.decimation / count
         step = int(np.searchsorted(stops, change.argmax(), side="right"))
         earlier = places[min(stops[step - 1], len(places) - 1)] if step else 0
         later = places[starts[step + 1]] if step + 1 < len(starts) else len(reading.values) // count
         during = slice(starts[step], stops[step])
         middle = places[during][change[during] > change.max() / 2].mean()
         part = _around(int(middle), int(earlier), int(later))
-        moments = middle - part.start + np.linspace(-0.6, 0.6, 64) * cycle * excerpt.averaged / count
+        moments = middle - part.start + np.linspace(-0.6, 0.6, 64) * cycle * excerpt.decimation / count
         model = fit_step(_means(reading, count)[part], *_poles(blind, count), moments)
         if _follows(model) > 0.5 and abs(model.gain) > max(0.002, 3 * math.sqrt(model.variance)):
             return _described(model, model.shares()[0], reading, part.start, count)
@@ -103,7 +103,7 @@ def from_step(reading: Prepared, blind: Blind) -> Identification:
     )
 
 
-def _averaged(blind: Blind, samples: int) -> int:
+def _decimation(blind: Blind, samples: int) -> int:
     fastest = blind.omegas.max(where=blind.is_mode, initial=0.0) or math.inf
     return max(1, min(int(2 * math.pi / fastest / _SAMPLES_PER_CYCLE), samples // 1000))
 
@@ -114,7 +114,7 @@ def _means(reading: Prepared, count: int) -> Floats:
 
 def _poles(blind: Blind, count: int, shaken: bool = False) -> tuple[Poles, Poles]:
     """Those of the modes, perhaps with the `shaken` oscillators, and of the tones, per mean of `count`."""
-    poles = blind.explanation.stages.poles[0] * count / blind.explanation.excerpt.averaged
+    poles = blind.explanation.stages.poles[0] * count / blind.explanation.excerpt.decimation
     return poles[~blind.is_tone if shaken else blind.is_mode], poles[blind.is_tone]
 
 

@@ -41,7 +41,7 @@ class Blind:
     @property
     def omegas(self) -> Floats:
         """Those of all the oscillators, in radians per sample of the reading."""
-        return self.explanation.omegas / self.explanation.excerpt.averaged
+        return self.explanation.omegas / self.explanation.excerpt.decimation
 
     @property
     def is_tone(self) -> Mask:

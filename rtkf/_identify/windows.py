@@ -46,7 +46,7 @@ def _fitted(blind: Blind, reading: Prepared, k: np.ndarray, cycle: float) -> Fit
     y = (excerpt.stretch.y + excerpt.levels)[k][seen]
     weights = np.linalg.lstsq(basis[seen], y)[0]
     rings = np.append(np.tile(blind.is_mode[lasting], 2), np.zeros(curve.shape[1], bool))
-    time_s = (excerpt.index[k][seen] * excerpt.averaged + (excerpt.averaged - 1) / 2) / reading.rate_hz
+    time_s = (excerpt.index[k][seen] * excerpt.decimation + (excerpt.decimation - 1) / 2) / reading.rate_hz
     curves = y, basis[seen] @ weights, basis[seen] @ (weights * ~rings)
     return FittedWindow(time_s, *map(reading.restored, curves))
 

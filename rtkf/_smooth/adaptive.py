@@ -53,7 +53,7 @@ class Piece(NamedTuple):
 def adapt(plant: Plant, fine: Stretch) -> Piece:
     """Estimate the force in one stretch."""
     count = max(1, min(int(fine.step), len(fine.y) // 8))
-    coarse = _averaged(fine, count)
+    coarse = _decimated(fine, count)
     learned, ringing, first = _learn_coarsely(plant, coarse, count)
     places = (np.arange(len(fine.y)) - (count - 1) / 2) / count
 
@@ -87,7 +87,7 @@ def adapt(plant: Plant, fine: Stretch) -> Piece:
     return Piece(last.smoothed.force + slow, variance, unexplained * (left**2 > 25 * noise))
 
 
-def _averaged(fine: Stretch, count: int) -> Stretch:
+def _decimated(fine: Stretch, count: int) -> Stretch:
     y = block_means(fine.y, count)
     missing = block_means(fine.missing.astype(float), count) > 0
     bound = np.sign(block_means(fine.bound, count))

@@ -18,7 +18,7 @@ from rtkf._smooth.plant import Plant
 from rtkf._smooth.prepared import Prepared
 from rtkf._smooth.variances import Stretch
 from rtkf._stand import Stand
-from rtkf._types import Floats, Progress
+from rtkf._types import Floats, Progress, no_progress
 
 Smoother: TypeAlias = Literal["adaptive", "smooth"]
 
@@ -51,7 +51,7 @@ def smooth_signal(
     method: Smoother = "adaptive",
     response_ms: float | None = None,
     at_rest: bool = False,
-    progress: Progress | None = None,
+    progress: Progress = no_progress,
 ) -> Estimate:
     """The force behind a signal's screened reading. A clipped sample says that it was at least that much.
 
@@ -68,7 +68,7 @@ def smooth_signal(
 
     if response_ms is not None and not 0 < response_ms < math.inf:
         raise InputError(f"a response of {response_ms:g} ms is out of reach: it must be above 0 and finite.")
-    job = _Smoothing(signal, stand, at_rest, progress or (lambda _done: None))
+    job = _Smoothing(signal, stand, at_rest, progress)
     force, sd, unexplained = job.adaptive() if method == "adaptive" else job.linear(response_ms)
     scale = job.reading.scale
     force *= scale

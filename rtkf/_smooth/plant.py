@@ -57,16 +57,16 @@ class Plant:
 
     def with_hum(self, values: Floats) -> "Plant":
         """Add the tones that are there before anything happens, and so are no force."""
-        averaged = max(1, int(self.step))
-        means = block_means(values, averaged)
+        decimation = max(1, int(self.step))
+        means = block_means(values, decimation)
         quiet = lead_in(means)
         if quiet is None or quiet.stop - quiet.start < 32:
             return self
         rest = np.nan_to_num(means[quiet.start : quiet.stop][-4096:] - quiet.level)
-        hum = [omega / averaged for omega in tones(rest)]
+        hum = [omega / decimation for omega in tones(rest)]
         return replace(self, oscillators=self.oscillators.with_tones(hum))
 
-    def blocks(self, averaged: int, fading: float) -> Floats:
+    def blocks(self, decimation: int, fading: float) -> Floats:
         """The discretisation for means of this many samples."""
         omega, zeta, alpha, beta, driven = self.oscillators
-        return blocks_of(Oscillators(omega * averaged, zeta, alpha, beta / averaged, driven), fading)
+        return blocks_of(Oscillators(omega * decimation, zeta, alpha, beta / decimation, driven), fading)

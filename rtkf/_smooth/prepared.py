@@ -50,15 +50,15 @@ class Prepared:
         """Back in the reading's own unit."""
         return self.origin + self.scale * values
 
-    def least_noise(self, averaged: int) -> float:
+    def least_noise(self, decimation: int) -> float:
         """A variance that the noise surely has, for means of this many samples. The rest is learned."""
-        return max(0.6 * self._floor, self._rounding**2, self._least**2 * averaged)
+        return max(0.6 * self._floor, self._rounding**2, self._least**2 * decimation)
 
-    def noise_near(self, omega: float, averaged: int) -> float:
+    def noise_near(self, omega: float, decimation: int) -> float:
         """The same, up to this frequency. Behind an amplifier's low-pass, that is far more."""
-        spectrum = noise_spectrum(block_means(self.values, averaged))
-        band = spectrum[: 1 + int(len(spectrum) * max(0.3, omega * averaged / math.pi))]
-        return max(self.least_noise(averaged), 0.9 * averaged * float(np.quantile(band, 0.25)))
+        spectrum = noise_spectrum(block_means(self.values, decimation))
+        band = spectrum[: 1 + int(len(spectrum) * max(0.3, omega * decimation / math.pi))]
+        return max(self.least_noise(decimation), 0.9 * decimation * float(np.quantile(band, 0.25)))
 
     def bounds(self, step: float) -> NDArray[np.int8]:
         """`bound`, with the brief dips inside a clipped stretch, which an overloaded amplifier makes."""

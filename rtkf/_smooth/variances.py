@@ -88,14 +88,14 @@ class Stretch:
             total[part.row] += variance
         total[NOISE] += self.noise
         total[NOISE, unseen] = _UNSEEN
-        for start, variance in self._start_variances:
-            total[JUMP, start] += variance
-            total[BEND, start] += variance * self.usual(JUMP)
-            total[KICK:, start] += variance
+        for start, square in self._squared_swings:
+            total[JUMP, start] += square
+            total[BEND, start] += square * self.usual(JUMP)
+            total[KICK:, start] += square
         return total
 
     @cached_property
-    def _start_variances(self) -> list[tuple[int, float]]:
+    def _squared_swings(self) -> list[tuple[int, float]]:
         return [(start, self.swing(start) ** 2) for start in self.starts]
 
 

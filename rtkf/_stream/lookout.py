@@ -14,10 +14,8 @@ from rtkf._stream.ring import Ring
 from rtkf._types import Floats
 
 _TURNS = 5  # in so many calls, every channel is examined for ringing
-_FLOOD_PACE = (
-    4.0  # times real time. Past this and `_FLOOD_VALUES`, only channels that were struck are examined
-)
-_FLOOD_VALUES = 1 << 19
+# Past so many times real time and so many values, only channels that were struck are examined.
+_FLOOD_PACE, _FLOOD_VALUES = 4.0, 1 << 19
 _TILES = _TILE = 64
 _STRUCK = 3.0  # noise alone keeps the ranges of the tiles within about half of this ratio
 

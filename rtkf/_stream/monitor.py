@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, Protocol, TypeAlias, runtime_checkable
+from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, runtime_checkable
 
-from rtkf._balance import BalanceTable
 from rtkf._doubt import Doubt
 from rtkf._mode import Mode
 from rtkf._types import Floats
+
+if TYPE_CHECKING:
+    from rtkf._balance import BalanceTable  # the window's process is spared pydantic
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ class Retune:
     channel: int
     modes: tuple[Mode, ...]
     response_ms: float | None
-    balance: BalanceTable | None = None
+    balance: "BalanceTable | None" = None
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 import tomli_w
 
 from rtkf._balance import BalanceTable
-from rtkf._errors import InputError
+from rtkf._errors import InputError, concerning
 from rtkf._mode import Mode
 from rtkf._model import CalibrationTable, Model, balance_in, joined, with_model
 from rtkf._settings import Settings, keys_of, parse_toml, read_text, suggest, validate
@@ -169,10 +169,8 @@ def _check_brackets(written: Mapping[str, Any], path: Path) -> None:
 def _driver(find: Callable[[str], _Driver], table: Mapping[str, Any], where: str) -> _Driver:
     if "driver" not in table:
         raise InputError(f'{where}, driver: this key is missing. Add it, as in driver = "serial".')
-    try:
+    with concerning(where):
         return find(str(table["driver"]))
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def _split(

@@ -9,12 +9,10 @@ import numpy as np
 
 from rtkf._chain.carrying import Recalibrator
 from rtkf._chain.summing import Sums
-from rtkf._errors import RunError
 from rtkf._files.column_sums import summed
-from rtkf._files.record import Record
 from rtkf._model import ChannelModel
-from rtkf._signal import Signal
 from rtkf._stand import Matrix
+from rtkf._stream.wiring import stream_record
 from rtkf._types import Floats
 from rtkf.driver import Block, Channel, Settings, Source, Stream
 
@@ -33,18 +31,8 @@ class SummedSource(Source[Any, Any]):
     def open(self) -> Stream:
         stream, count = self._device.open(), len(self._device.channels)
         measured = self._models[:count]
-        if any(len(entries) not in (0, count) for entries in (stream.units, stream.limits, stream.delays_s)):
-            raise RunError(
-                f"the driver's units, limits or delays are not one for each of the {count} channels."
-            )
-        units = stream.units or ("",) * count
-        blank = (
-            Signal(own.name, unit, np.empty(0), stream.rate_hz)
-            for own, unit in zip(measured, units, strict=True)
-        )
-        calibrated = Recalibrator(
-            stream.record or Record(Path(), tuple(blank)), measured, self._crosstalk, False
-        )
+        record = stream_record(stream, [own.name for own in measured], Path())
+        calibrated = Recalibrator(record, measured, self._crosstalk, False)
         self._calibrator = calibrated.calibrator
         signals = [
             summed(
@@ -59,7 +47,7 @@ class SummedSource(Source[Any, Any]):
         firsts = [terms[0][0] for terms in self._sums.terms.values()]
         return replace(
             stream,
-            units=(*units, *(signal.unit for signal in signals)),
+            units=(*(stream.units or ("",) * count), *(signal.unit for signal in signals)),
             limits=stream.limits and (*stream.limits, *[(-np.inf, np.inf)] * len(signals)),
             delays_s=stream.delays_s and (*stream.delays_s, *(stream.delays_s[first] for first in firsts)),
             record=stream.record and stream.record.extended(signals),

@@ -1,6 +1,8 @@
 """The chain of a set-up, for the stream that its source has opened."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -20,11 +22,8 @@ from rtkf.driver import Stream
 
 def build_chain(setup: Setup, stream: Stream, journal: Journal) -> Chain:
     """Design and compile, and tell the journal what is in doubt from the start."""
-    count = len(setup.channels)
-    if any(len(entries) not in (0, count) for entries in (stream.units, stream.limits, stream.delays_s)):
-        raise RunError(f"the driver's units, limits or delays are not one for each of the {count} channels.")
+    record = stream_record(stream, setup.names, setup.path)
     journal.rate_hz = stream.rate_hz
-    record = stream.record or _blank(setup, stream)
     calibrated = Recalibrator(
         record, setup.channels, Model(setup.channels, setup.calibration).crosstalk, False, stream.limits
     )
@@ -75,13 +74,15 @@ def _samples_before_trigger(record: Record) -> int:
     return max(0, next(triggers, first) - first) // 2
 
 
-def _blank(setup: Setup, stream: Stream) -> Record:
-    """What a device's numbers come with: a unit and a converter's delay at most."""
-    units = stream.units or ("",) * len(setup.channels)
-    delays_s = stream.delays_s or (0.0,) * len(setup.channels)
+def stream_record(stream: Stream, names: Sequence[str], path: Path) -> Record:
+    """What is known of the samples to come. A device gives a unit and a converter's delay at most."""
+    count = len(names)
+    if any(len(entries) not in (0, count) for entries in (stream.units, stream.limits, stream.delays_s)):
+        raise RunError(f"the driver's units, limits or delays are not one for each of the {count} channels.")
+    delays_s = stream.delays_s or (0.0,) * count
     shifts = (round((max(delays_s) - delay_s) * stream.rate_hz) for delay_s in delays_s)
     signals = (
         Signal(name, unit, np.empty(0), stream.rate_hz, calibration=Calibration(unit, unit, shift=shift))
-        for name, unit, shift in zip(setup.names, units, shifts, strict=True)
+        for name, unit, shift in zip(names, stream.units or ("",) * count, shifts, strict=True)
     )
-    return Record(setup.path, tuple(signals))
+    return stream.record or Record(path, tuple(signals))

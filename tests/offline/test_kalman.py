@@ -64,4 +64,4 @@ def test_the_noise_leaves_out_hum_and_can_be_taken_near_the_modes():
     assert noise_sd(white + 100 * np.sin(0.9 * np.arange(len(white)))) == pytest.approx(2, rel=0.05)
     filtered = np.convolve(white, np.ones(8) / 8, "valid")
     assert noise_sd(filtered) < 1
-    assert noise_sd(filtered, averaged=64) == pytest.approx(2, rel=0.1)
+    assert noise_sd(filtered, decimation=64) == pytest.approx(2, rel=0.1)
