@@ -7,6 +7,7 @@ taken as a correction, so they start from wherever that changes the calibration 
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 from rtkf._calibration import Calibration
 from rtkf._doubt import Doubt, resolved
@@ -74,6 +75,22 @@ def recalibrate(
             f"{new.factor / carried.factor:.4g}. Give `raw_unit`, the unit that the calibration starts from.",
         )
     return Recalibration(new, doubts)
+
+
+def scale_keys(scale: float, carried: Calibration) -> dict[str, Any]:
+    """The model's keys for --scale. One too far from 1 to be a correction starts from the raw unit."""
+    may_correct = carried.changes_values and abs(math.log(abs(scale))) <= _PLAUSIBLE
+    unsure = may_correct or (carried.changes_values and carried.raw_unit == carried.unit)
+    return {"scale": scale, "unit": "N", "raw_unit": "" if unsure else carried.raw_unit}
+
+
+def mixed_doubts(name: str, old: Calibration, new: Calibration) -> tuple[Doubt, ...]:
+    """The doubt, if a reading gets another scale without the channels that cross-talk has mixed into it."""
+    message = (
+        "The new scale has also changed the share of other channels that the cross-talk matrix added. "
+        "To avoid that, correct the set-up, and filter all the channels with it as --model."
+    )
+    return (Doubt("calibration.mixed", message, name),) * (old.mixed and new.scale != old.scale)
 
 
 def is_calibrated_already(model: ChannelModel, carried: Calibration) -> bool:

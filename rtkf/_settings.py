@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from rtkf._errors import InputError
+from rtkf._mode import Mode
 
 _LARGEST_BYTES = 1 << 22
 _PATH_KEYS = ("path", "file", "folder", "model", "port")
@@ -117,6 +118,16 @@ def texts_in(value: object, key: str = "") -> Iterator[tuple[str, str]]:
             yield from texts_in(entry, key)
     elif isinstance(value, str):
         yield key, value
+
+
+def plain(value: Any) -> Any:
+    """What TOML would hold of a dict with paths, modes and NumPy's numbers, and None for a key left out."""
+    value = vars(value) if isinstance(value, Mode) else value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: plain(entry) for key, entry in value.items() if entry is not None}
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return list(map(plain, value))
+    return str(value) if isinstance(value, Path) else value
 
 
 def validate(model: type[_Table], table: object, where: str) -> _Table:

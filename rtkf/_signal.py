@@ -137,10 +137,16 @@ class Signal:
 
 
 def window_slice(window_s: tuple[float, float] | None, signal: Signal) -> slice:
-    """The samples between two times on the signal's own axis."""
+    """The samples between two times on the signal's own axis. Either may be None, for the record's end."""
     rate_hz, start_s, count = signal.rate_hz, signal.start_s, len(signal.values)
     if window_s is None:
         return slice(0, count)
+    if np.shape(window_s) != (2,):
+        raise InputError(f"the window must be a start and an end in seconds, not {window_s!r}")
+    window_s = (
+        -math.inf if window_s[0] is None else window_s[0],
+        math.inf if window_s[1] is None else window_s[1],
+    )
     first, last = ((time_s - start_s) * rate_hz for time_s in window_s)
     if not first < last:
         raise InputError(

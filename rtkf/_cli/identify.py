@@ -51,7 +51,7 @@ def command(
     """Find the stand's modes in a firing, a tap or a step, and write them as a model."""
     from rtkf._cli import compiling, model_text
     from rtkf._figures.drawing import check_targets
-    from rtkf._jobs.identifying import identify_signal, reading_doubts, with_burnout
+    from rtkf._jobs.identifying import as_recorded, identify_signal, reading_doubts, with_burnout
     from rtkf._model import Model
 
     if step and known_input is not None:
@@ -92,6 +92,7 @@ def command(
                 model, found = identify_signal(signal, window_s, force, step, discharge_s or (), file.name)
             if later and impulse:
                 model = with_burnout(model, *later, impulse, step)
+            model = as_recorded(model, record)
             models.append(model)
             results.append(found)
             doubts.append((*reading_doubts(signal), *model.stand_doubts))

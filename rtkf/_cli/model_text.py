@@ -80,7 +80,7 @@ def show_channels(
     else:
         terminal.out.print(modes_table(models))
         for model, found in zip(models, results, strict=True):
-            if found.modes or found.tones_hz or len(models) == 1:
+            if model.modes or found.tones_hz or len(models) == 1:
                 lines = [f"{model.name}:"] * (len(models) > 1) + details(model, found)
                 terminal.say("", *lines)
     terminal.remark((), every)

@@ -20,6 +20,7 @@ import numpy as np
 
 from rtkf._atomic import check_target, replacing
 from rtkf._errors import InputError
+from rtkf._faults import bridged
 from rtkf._types import Floats
 
 if TYPE_CHECKING:
@@ -138,11 +139,9 @@ def spectrum(values: Floats, rate_hz: float, bins: int = 1500) -> tuple[Floats, 
     A steady sine of amplitude A reads about A. Only the outer tenths are tapered, so that a
     transient counts in full wherever it lies. Missing samples are bridged by straight lines.
     """
-    known = np.isfinite(values)
-    if np.count_nonzero(known) < 4:
+    if np.count_nonzero(np.isfinite(values)) < 4:
         return np.empty(0), np.empty(0)
-    if not known.all():
-        values = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
+    values = bridged(values)
     place = np.linspace(0, 1, len(values))
     window = np.sin(np.pi / 2 * np.minimum(10 * np.minimum(place, 1 - place), 1)) ** 2
     length = fast_length(len(values))

@@ -11,7 +11,7 @@ from rtkf._errors import InputError
 from rtkf._files.record import Record
 from rtkf._filter.discharge import check_time_constants
 from rtkf._model import ChannelModel, Model
-from rtkf._recalibration import is_calibrated_already
+from rtkf._recalibration import is_calibrated_already, scale_keys
 from rtkf._signal import Signal
 from rtkf._stand import Matrix, Stand
 from rtkf._units import newtons_per
@@ -40,6 +40,13 @@ class StandOptions:
     def __post_init__(self) -> None:
         if self.scale is not None and not 0 < abs(self.scale) < math.inf:
             raise InputError(f"--scale must be a finite number other than 0, not {self.scale:g}.")
+
+    def ties(self, recorded: Model | None) -> Model | None:
+        """The model that says which channels go together, given that of the recording.
+
+        Given modes take each channel by itself, but a new scale must still reach a sum through its parts.
+        """
+        return self.model or (recorded if self.stand is None or self.scale else None)
 
     @property
     def files(self) -> list[Path]:
@@ -123,23 +130,41 @@ def choose_model(record: Record, signal: Signal, given: StandOptions, method: Me
         balance = record.model.balance if record.model else None
     else:
         modes_from = "signal"
-    if given.scale:
-        keys |= {
-            "scale": given.scale,
-            "unit": "N",
-            "raw_unit": "" if signal.calibration.changes_values else signal.unit,
-        }
+    if not set(keys.get("sum", ())) <= set(record.names):
+        del keys["sum"]
+    if given.scale and "sum" in keys:  # its parts get the scale
+        keys.pop("unit", None)
+    elif given.scale:
+        keys.setdefault("uncertainty_percent", 200 * signal.calibration.uncertainty)
+        keys |= scale_keys(given.scale, signal.calibration)
+        doubts += () if given.model else unused_matrix(signal)
     elif "scale" not in keys and ("gain" not in keys or newtons_per(signal.unit)):
         keys.pop("unit", None)  # without a calibration, a file's numbers keep their unit
     if given.model:
         keys |= _in_unit(given.model.channel(signal.name), keys.get("unit", signal.unit))
     if given.discharge_s:
         keys["discharge_s"] = given.discharge_s
-    if not set(keys.get("sum", ())) <= set(record.names):
-        del keys["sum"]
+    if modes_from == "user" and not (balance and signal.name in balance.names):
+        doubts += uncoupled(recorded)
     return Chosen(
         ChannelModel.model_validate(keys | {"name": signal.name}).in_balance(balance), modes_from, doubts
     )
+
+
+def uncoupled(recorded: ChannelModel | None) -> tuple[Doubt, ...]:
+    """The doubt about giving a channel modes of its own, if it was recorded as part of a balance."""
+    if recorded is None or recorded.balance is None or not recorded.modes:
+        return ()
+    message = (
+        "It was recorded as part of a balance, so modes of its own leave the other loads' ringing in it. "
+        "Use the recording's model, or one from `rtkf identify --coupled`."
+    )
+    return (Doubt("model.uncoupled", message, recorded.name),)
+
+
+def unused_matrix(signal: Signal) -> tuple[Doubt, ...]:
+    """Its doubt about a cross-talk matrix that was not applied, which no scale resolves."""
+    return tuple(own for own in signal.doubts if own.code == "calibration.unused" and own.channel is None)
 
 
 def _in_unit(model: ChannelModel, unit: str) -> dict[str, float]:

@@ -18,6 +18,7 @@ from rtkf._jobs.smoothing import smoothed
 from rtkf._jobs.survey import Survey, survey
 from rtkf._model import ChannelModel
 from rtkf._numbers import quantity
+from rtkf._recalibration import mixed_doubts
 from rtkf._signal import Faults, Signal, Zero
 from rtkf._types import Progress, no_progress
 
@@ -45,8 +46,11 @@ class Estimation:
         else:
             surveys = list(map(Survey.whole, next(pieces).signals))
         self.outcomes: list[Outcome] = []
-        for one, own in zip(chosen, surveys, strict=True):
+        for one, own, old in zip(chosen, surveys, source.head.signals, strict=True):
             self.outcomes.append(self._prepare(one, own))
+            if not self.head.crosstalk:
+                new = own.start.calibration
+                self.outcomes[-1].remarks.doubts += mixed_doubts(old.name, old.calibration, new)
             if why_not:
                 message = f"The set-up's cross-talk matrix was not applied, as {why_not}."
                 self.outcomes[-1].remarks.doubts += (Doubt("calibration.unused", message),)

@@ -12,6 +12,7 @@ from rtkf._files.record import Record
 from rtkf._filter.discharge import check_time_constants, undo_discharge
 from rtkf._identify.finding import find_stand
 from rtkf._identify.result import Identification
+from rtkf._jobs.choosing import uncoupled
 from rtkf._model import ChannelModel
 from rtkf._numbers import rounded
 from rtkf._quiet import lead_in
@@ -66,6 +67,15 @@ def channel_model(
     return ChannelModel.of(
         signal.name, found.stand, noise_sd=noise_sd, discharge_s=tuple(discharge_s), **keys
     )
+
+
+def as_recorded(model: ChannelModel, record: Record) -> ChannelModel:
+    """One channel's model, given how a recording ties it to others. A sum stays the sum of its parts."""
+    recorded = record.recorded_model(model.name)
+    if recorded and recorded.adds_estimates and set(recorded.sum or ()) <= set(record.names):
+        return ChannelModel.model_validate(recorded.stated())
+    doubts = (DoubtTable(code=own.code, message=own.message) for own in uncoupled(recorded))
+    return model.model_copy(update={"doubts": (*model.doubts, *doubts)})
 
 
 def reading_doubts(signal: Signal) -> tuple[Doubt, ...]:

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rtkf._errors import InputError
 from rtkf._files.column_sums import ColumnSums
 from rtkf._files.read import offers
@@ -15,7 +17,7 @@ from rtkf._jobs.choosing import StandOptions
 from rtkf._model import Model, model_in, read_model
 from rtkf._recording.provenance import recorded_model
 from rtkf._recording.reading import describe
-from rtkf._settings import suggest
+from rtkf._settings import plain, suggest
 from rtkf._stream.shipped import find_setup
 
 
@@ -55,7 +57,8 @@ def read_options(columns: Sequence[str | int] | str | int = (), **options: Any) 
     valid = list(vars(ReadOptions()))
     if unknown := [key for key in options if key not in valid]:
         raise InputError(f"unknown option {unknown[0]!r}. {suggest(unknown[0], valid)}")
-    return ReadOptions((columns,) if isinstance(columns, str | int) else tuple(columns), **options)
+    keys = [columns] if np.isscalar(columns) else columns
+    return ReadOptions(tuple(plain(keys)), **options)
 
 
 def load_model(path: str | Path | Mapping[str, Any]) -> Model:
@@ -64,15 +67,17 @@ def load_model(path: str | Path | Mapping[str, Any]) -> Model:
     >>> rtkf.design(rtkf.load_model("test-stand"), rate_hz=10_000).modes[1].frequency_hz
     210.0
     """
-    return model_in(path, "the model", Path()) if isinstance(path, Mapping) else read_model(find_setup(path))
+    if isinstance(path, Mapping):
+        return model_in(plain(path), "the model", Path())
+    return read_model(find_setup(path))
 
 
 def with_partners(path: Path, reading: ReadOptions, given: StandOptions) -> ReadOptions:
     """The options that also read what the wanted channels depend on: the rest of a balance, a sum's parts."""
-    model = given.model
-    if model is None and given.stand is None:
-        with suppress(Exception):  # whatever is wrong with the file, reading it will say
-            model = recorded_model(own.header, str(path)) if (own := describe(path)) else None
+    recorded = None
+    with suppress(Exception):  # whatever is wrong with the file, reading it will say
+        recorded = recorded_model(own.header, str(path)) if (own := describe(path)) else None
+    model = given.ties(recorded)
     if model is None or not any(own.balance or own.sum for own in model.channels):
         return reading
     offered = {offer.name: offer.key for offer in offers(path, replace(reading, columns=(), unit=None))}

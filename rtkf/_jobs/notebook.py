@@ -71,7 +71,7 @@ def identify(
             f"the force has {len(known.values)} samples and the reading {len(signal.values)}. "
             "They must match."
         )
-    stages = tuple(np.atleast_1d(discharge_s).tolist())
+    stages = _stages(discharge_s)
     model, found = identify_signal(signal, window_s, known, step, stages, record.path.name)
     doubts = distinct((*found.doubts, *reading_doubts(signal)))
     return _Identified(**vars(replace(found, doubts=doubts)), model=model)
@@ -172,13 +172,15 @@ def filter_file(
         model: The stand, as `estimate` takes it.
         reading: The options of `read`. The other arguments are the command's options.
     """
+    if isinstance(path, Record | Signal):
+        raise InputError("filter_file takes the path of a file. For samples in memory, use rtkf.estimate.")
     stand = replace(stand_options(model, discharge_s), scale=scale)
     how = Method(method, response_ms, lag_ms, zero=zero, remove_drift=remove_drift)
     return filter_into(Path(path), Path(out), read_options(**reading), stand, how, overwrite).doubts
 
 
 def save_model(
-    found: Identification | Mapping[str, Identification], path: str | Path, *, overwrite: bool = False
+    found: StandLike | Model | Mapping[str, Identification], path: str | Path, *, overwrite: bool = False
 ) -> None:
     """Write a model file, as `rtkf identify --out` does. A dict gives several channels by name.
 
@@ -186,7 +188,12 @@ def save_model(
     >>> round(rtkf.load_model("stand.toml").stand.modes[0].frequency_hz)
     62
     """
-    _model_of(found.items() if isinstance(found, Mapping) else [("force", found)]).save(path, overwrite)
+    if isinstance(found, Identification):
+        found = {"force": found}
+    if isinstance(found, Mapping):
+        found = _model_of(found.items())
+    model = found if isinstance(found, Model) else Model((ChannelModel.of("force", Stand.of(found)),))
+    model.save(path, overwrite)
 
 
 def _model_of(pairs: Iterable[tuple[str, Identification]]) -> Model:
@@ -202,7 +209,7 @@ def _model_of(pairs: Iterable[tuple[str, Identification]]) -> Model:
 
 def stand_options(given: ModelLike | None, discharge_s: Sequence[float]) -> StandOptions:
     """What any of the ways to describe a stand comes to."""
-    stages = tuple(np.atleast_1d(discharge_s).tolist())
+    stages = _stages(discharge_s)
     if isinstance(given, Identification):
         given = _model_of([("force", given)])
     if isinstance(given, str | Path | Mapping):
@@ -210,6 +217,10 @@ def stand_options(given: ModelLike | None, discharge_s: Sequence[float]) -> Stan
     if given is None or isinstance(given, Model):
         return StandOptions(None, given, stages)
     return StandOptions(Stand.of(given), None, stages)
+
+
+def _stages(discharge_s: Sequence[float] | None) -> tuple[float, ...]:
+    return () if discharge_s is None else tuple(np.atleast_1d(discharge_s).tolist())
 
 
 def as_record(

@@ -59,23 +59,25 @@ def _has_suspect_zero(signal: Signal) -> bool:
 
 
 def ringing_in_estimate(record: Record, signal: Signal) -> tuple[Doubt, ...]:
-    """Look for what a live run may have had no time to see."""
+    """Look for what a live run had no time to see, under the modes in force at the sharpest change."""
     model, live = record.recorded_model(signal.name), record.header and record.header.method == "live"
     known = any(doubt.code == "estimate.ringing" for doubt in signal.doubts)
-    if model is None or signal.estimate is None or not live or known or record.retunings:
+    if model is None or signal.estimate is None or not live or known:
         return ()
-    return ringing_left(signal, signal.estimate, model.stand.modes)
+    edge = np.nan_to_num(np.abs(np.diff(signal.screened, append=np.nan))).argmax()
+    retuned = [own.modes for own in record.retunings if own.channel == signal.name and own.start <= edge]
+    return ringing_left(signal, signal.estimate, retuned[-1] if retuned else model.stand.modes)
 
 
 def ringing_in_reading(plot: Plot) -> Iterator[Doubt]:
-    """The doubt, if the plotted event has no estimate and rings enough to spoil its figures."""
+    """The doubt, if no modes were taken out of the event, and it rings enough to spoil its figures."""
     channel = plot.channel
-    noticeable = _NOTICEABLE_RINGING * float(np.ptp(channel.reading[plot.view]))
-    if plot.estimate is not None:
+    if not channel.may_ring:
         return
     from scipy.signal import find_peaks
 
-    quiet, outline = lead_in(channel.reading), trace(channel.reading[plot.view], channel.rate_hz)[1]
+    noticeable = _NOTICEABLE_RINGING * float(np.ptp(channel.best[plot.view]))
+    quiet, outline = lead_in(channel.best), trace(channel.best[plot.view], channel.rate_hz)[1]
     if len(find_peaks(outline, prominence=max(noticeable, 10 * quiet.noise_sd if quiet else 0.0))[0]) < 3:
         return
     from rtkf._jobs.identifying import identify_signal  # loads the filters, which a smooth curve is spared

@@ -1,13 +1,16 @@
 """The signals that a report is about: the thrust and the chamber pressure, or a balance's loads."""
 
+import math
 import re
 from dataclasses import replace
 
+from rtkf._calibration import Calibration
 from rtkf._doubt import Doubt, resolved
 from rtkf._errors import InputError
 from rtkf._files.record import Record
+from rtkf._jobs.choosing import unused_matrix
 from rtkf._model import ChannelModel
-from rtkf._recalibration import recalibrate
+from rtkf._recalibration import Recalibration, mixed_doubts, recalibrate, scale_keys
 from rtkf._settings import suggest
 from rtkf._signal import Signal, window_slice
 from rtkf._units import is_load, newton_metres_per, newtons_per, pascals_per
@@ -76,18 +79,47 @@ def as_calibrated(signal: Signal) -> Signal:
 
 
 def scaled(signal: Signal, scale: float | None) -> tuple[Signal, float | None]:
-    """The signal, and the newtons for each of its units. `scale` corrects a recording's own."""
+    """The signal, and the newtons for each of its units. `scale` corrects a recording's own.
+
+    A negative scale reverses the signal, so that the newtons are always above 0.
+    """
     signal = as_calibrated(signal)
     if scale is None:
         return signal, None
-    doubts = resolved(signal.doubts, "calibration")
-    if signal.calibration.changes_values:
-        found = recalibrate(ChannelModel(name=signal.name, scale=scale, unit="N"), signal.calibration, doubts)
-        scale, doubts = found.calibration.factor / signal.calibration.factor, found.doubts
-    if scale < 0:
-        estimate = None if signal.estimate is None else -signal.estimate
-        signal = replace(signal, values=-signal.values, estimate=estimate)
-    return replace(signal, doubts=doubts), abs(scale)
+    old, doubts = signal.calibration, (*resolved(signal.doubts, "calibration"), *unused_matrix(signal))
+    if old.changes_values:
+        found = _rescaled(signal.name, old, scale)
+        scale = found.calibration.factor / old.factor
+        doubts += (*found.doubts, *mixed_doubts(signal.name, old, found.calibration))
+    signal = replace(signal, doubts=doubts)
+    return times(signal, -1.0) if scale < 0 else signal, abs(scale)
+
+
+def _rescaled(name: str, old: Calibration, scale: float) -> Recalibration:
+    return recalibrate(ChannelModel(name=name, **scale_keys(scale, old)), old)
+
+
+def times(signal: Signal, factor: float) -> Signal:
+    """The signal with its reading and its estimate multiplied."""
+    estimate = None if signal.estimate is None else factor * signal.estimate
+    sd = None if signal.sd is None else abs(factor) * signal.sd
+    return replace(signal, values=factor * signal.values, estimate=estimate, sd=sd)
+
+
+def scale_of_sum(record: Record, name: str, scale: float) -> float:
+    """What `scale` does to a recorded sum, being meant for its parts. Any other channel takes it as it is."""
+    parts = model.sum if (model := record.recorded_model(name)) else None
+    factors = [
+        _rescaled(own.name, own.calibration, scale).calibration.factor / own.calibration.factor
+        for own in (record.header.channels if record.header and parts else ())
+        if parts and own.name in parts and own.calibration
+    ]
+    if factors and not all(math.isclose(factor, factors[0]) for factor in factors):
+        raise InputError(
+            f"--scale changes the parts of {name!r} by different factors. "
+            "Correct the set-up, and give it as --model."
+        )
+    return factors[0] if factors else scale
 
 
 def cropped(record: Record, window_s: tuple[float, float]) -> Record:

@@ -1,9 +1,12 @@
 """From a record to its report: what `rtkf report`, `rtkf.report` and a triggered run all do."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from rtkf._atomic import replacing
 from rtkf._doubt import Doubt
@@ -23,11 +26,10 @@ from rtkf._report.page import write_page
 from rtkf._report.report_options import ReportOptions
 from rtkf._report.tunnel_report import tunnel_report
 from rtkf._types import Progress, no_progress
-from rtkf._units import pascals_per, spelling
+from rtkf._units import spelling
 
 if TYPE_CHECKING:
     from rtkf._jobs.notebook import ModelLike, Samples
-    from rtkf._model import ChannelModel
 
 
 def report(
@@ -63,6 +65,8 @@ def report(
             `length_mm`, `delays`, `maker` and `motor_name`. The other arguments are the command's options.
     """
     keys = [key for key in vars(Motor("")) if key in more]
+    if more.get("delays") is not None:
+        more["delays"] = "-".join(map(str, np.atleast_1d(more["delays"])))
     motor = Motor(more.pop("motor_name", ""), **{key: more.pop(key) for key in keys})
     reading = read_options(**more)
     options = ReportOptions(
@@ -97,36 +101,32 @@ def read_for_report(
     path: Path, reading: ReadOptions, stand: StandOptions, tunnel: bool, progress: Progress
 ) -> tuple[Record, Sequence[str]]:
     """The record, with the channels that a model ties to the chosen ones, and the names of those chosen."""
-    wider = with_partners(path, reading, stand) if reading.columns and _tied(stand) else reading
+    wider = with_partners(path, reading, stand) if reading.columns else reading
     record = read(path, wider, progress, pressures=not tunnel)
     if wider == reading:
         return record, record.names if reading.columns else ()
-    sums = [own.name for own in _tied(stand) if own.sum]
     names = [
-        str(key) if key in sums else offers(path, replace(reading, columns=(key,)))[0].name
+        str(key) if key in _sums(stand) else offers(path, replace(reading, columns=(key,)))[0].name
         for key in reading.columns
     ]
     return record, names
 
 
-def _tied(stand: StandOptions) -> "list[ChannelModel]":
-    return [own for own in (stand.model.channels if stand.model else ()) if own.balance or own.sum]
+def _sums(stand: StandOptions) -> list[str]:
+    """The sums that a given model makes, which the record need not hold."""
+    return [own.name for own in (stand.model.channels if stand.model else ()) if own.sum]
 
 
 def _as_asked(record: Record, reading: ReadOptions, stand: StandOptions) -> tuple[Record, Sequence[str]]:
     """Apply the `columns` and the `unit` that a file would have been read with."""
-    others = tuple(own for own in record.signals if pascals_per(own.unit))
-    sums = [own.name for own in _tied(stand) if own.sum]
-    names = [str(key) if key in sums else record[str(key)].name for key in reading.columns]
-    if names and not _tied(stand):
-        record = replace(record.only(names), pressures=(*record.pressures, *others))
+    names = [str(key) if key in _sums(stand) else record[str(key)].name for key in reading.columns]
     if not (unit := reading.unit and spelling(reading.unit)):
         return record, names
-    if all(own.unit and spelling(own.unit) != unit for own in record.signals):
-        raise InputError(f"{record.names[0]!r} is in {record.signals[0].unit}, not {unit}. Leave unit out.")
-    return replace(
-        record, signals=tuple(replace(own, unit=own.unit or unit) for own in record.signals)
-    ), names
+    asked = [own for own in record.signals if own.name in names] or record.signals
+    if all(own.unit and spelling(own.unit) != unit for own in asked):
+        raise InputError(f"{asked[0].name!r} is in {asked[0].unit}, not {unit}. Leave unit out.")
+    signals = tuple(replace(own, unit=own.unit or unit) for own in record.signals)
+    return replace(record, signals=signals), names
 
 
 def make_report(
@@ -138,8 +138,7 @@ def make_report(
     """
     if not options.tunnel and len(names) > 1:
         raise InputError("a firing has one thrust. Give one --column, or add --tunnel.")
-    tied = _tied(stand)
-    if any(own.sum for own in tied):
+    if _sums(stand):
         from rtkf._jobs.together import with_sums  # loads numba
 
         (record,) = with_sums(RecordStream.of(record), stand, Method()).pieces()
@@ -150,21 +149,21 @@ def make_report(
         if options.tunnel
         else report_signals.chamber_pressure(record, picked.names[0], options.pressure)
     )
-    # A matrix, a balance and a sum each need their other channels.
-    others = stand.model.names if stand.model and (tied or stand.model.calibration.crosstalk) else ()
+    if options.scale:
+        if len(picked.names) > 1:
+            raise InputError(
+                "--scale is for one channel. Choose it with --column, or give each its scale in --model."
+            )
+        scale = report_signals.scale_of_sum(record, picked.names[0], options.scale)
+        options = replace(options, scale=scale)
+    others = _partners(picked.names, stand, record)
     record = replace(record.only((*picked.names, *others)), notes=(*picked.notes, *notes))
     record, sources = estimated(record, stand, progress)
     record = replace(record.only(picked.names), pressures=(pressure,) if pressure else ())
     more += [doubt for signal in record.signals for doubt in ringing_in_estimate(record, signal)]
     record = report_signals.cropped(record, options.window_s) if options.window_s else record
     if options.tunnel:
-        channels = [
-            prepare(record, report_signals.as_calibrated(signal), sources.get(signal.name))
-            for signal in record.signals
-        ]
-        made = tunnel_report(record.path, channels, options.baseline, more)
-        if hints := [hint for plot in made.plots for hint in ringing_in_reading(plot)]:
-            made = tunnel_report(record.path, channels, options.baseline, more + hints)
+        made = _tunnel_report(record, options, sources, more)
     else:
         made = _firing_report(record, options, sources, more)
     made = replace(made, notes=[*made.notes, *record.notes], about=About.of(record))
@@ -173,12 +172,41 @@ def make_report(
     return made
 
 
+def _partners(names: Sequence[str], stand: StandOptions, record: Record) -> Sequence[str]:
+    """The channels that a new estimate of these needs, for a matrix, a balance or a sum."""
+    model = stand.ties(record.model)
+    if model is None:
+        return ()
+    tied = any(own.balance or own.sum for own in model.channels if stand.model or own.name in names)
+    return model.names if tied or (stand.model and model.crosstalk) else ()
+
+
+def _baseline(options: ReportOptions) -> float | None:
+    """It is given as the file reads, which a negative scale reverses."""
+    return options.baseline and options.baseline * math.copysign(1, options.scale or 1)
+
+
+def _tunnel_report(
+    record: Record, options: ReportOptions, sources: dict[str, str], more: list[Doubt]
+) -> Report:
+    channels, baseline = [], _baseline(options)
+    for signal in record.signals:
+        signal, newtons = report_signals.scaled(signal, options.scale)
+        if newtons:
+            signal = replace(report_signals.times(signal, newtons), unit="N")
+            baseline = baseline and baseline * newtons
+        channels.append(prepare(record, signal, sources.get(signal.name)))
+    made = tunnel_report(record.path, channels, baseline, more)
+    hints = [hint for plot in made.plots for hint in ringing_in_reading(plot)]
+    return tunnel_report(record.path, channels, baseline, more + hints) if hints else made
+
+
 def _firing_report(
     record: Record, options: ReportOptions, sources: dict[str, str], more: list[Doubt]
 ) -> Report:
     signal, newtons = report_signals.scaled(record.signals[0], options.scale)
     channel = prepare(record, signal, sources.get(signal.name))
-    firing = Firing(record, channel, replace(options, scale=newtons))
+    firing = Firing(record, channel, replace(options, scale=newtons, baseline=_baseline(options)))
     more += ringing_in_reading(firing.plot())
     made = firing.report(more)
     if not options.eng:

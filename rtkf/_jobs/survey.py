@@ -8,6 +8,7 @@ import numpy as np
 
 from rtkf._faults import Flag, glitches
 from rtkf._files.record import Record
+from rtkf._noise import block_means
 from rtkf._signal import Signal
 from rtkf._types import Floats
 
@@ -51,7 +52,7 @@ def survey(head: Record, pieces: Iterable[Record], samples: int) -> list[Survey]
         stretch = np.concatenate(recent)
         start = stretch if done < _CHUNKS_KEPT * _CHUNK else start
         values = chunk[:, :count]
-        outline.append(values[: len(values) // stride * stride].reshape(-1, stride, count).mean(axis=1))
+        outline.append(block_means(values, stride))
         for channel, column in enumerate(values.T):
             wild[channel] += (done + np.flatnonzero(glitches(column))[:_GLITCHES_KEPT]).tolist()
         done += len(chunk)

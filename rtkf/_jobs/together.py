@@ -26,7 +26,7 @@ def recalibrator(head: Record, chosen: list[Chosen], given: StandOptions) -> tup
 def with_sums(source: RecordStream, given: StandOptions, method: Method) -> RecordStream:
     """The record with each sum of the model worked out afresh, from its parts' calibrated readings."""
     head = source.head
-    model = given.model or (head.model if given.stand is None else None)
+    model = given.ties(head.model)
     sums = [own for own in (model.channels if model else ()) if own.sum and set(own.sum) <= set(head.names)]
     if not sums:
         return source
@@ -39,7 +39,7 @@ def with_sums(source: RecordStream, given: StandOptions, method: Method) -> Reco
         signals = [
             summed(
                 own.name,
-                own.unit if own.calibration.factor == 1 else "",
+                own.unit if own.calibration.factor == 1 and not given.scale else "",
                 [(readings[name], weight) for name, weight in (own.sum or {}).items()],
                 whole=not method.causal,
             )

@@ -58,6 +58,7 @@ def sound_zeros(zeros: tuple[Zero, ...], survey: Survey, remarks: Remarks) -> tu
     With nothing better to go back to, a doubtful zero stays, and so does the doubt.
     """
     signal, kept, dropped = survey.start, list[Zero](), list[Zero]()
+    tares = []  # dropped zeros that may have been meant, each with the level that takes its place
     quiet = lead_in(signal.screened) if zeros else None
     for zero, following in zip(zeros, (*zeros[1:], None), strict=False):
         rest = kept[-1].level if kept else quiet.level if quiet else None
@@ -75,6 +76,8 @@ def sound_zeros(zeros: tuple[Zero, ...], survey: Survey, remarks: Remarks) -> tu
             )
         else:
             dropped.append(zero)
+            if not _unsteady(zero, signal, remarks) and _load_lasts(zero, rest, survey):
+                tares.append((zero, rest))
     while len(kept) > 1 and _unsteady(kept[0], signal, remarks):  # the operator zeroed again
         dropped.append(kept.pop(0))
     for zero in dropped:
@@ -85,7 +88,14 @@ def sound_zeros(zeros: tuple[Zero, ...], survey: Survey, remarks: Remarks) -> tu
     if dropped and not any(_unsteady(zero, signal, remarks) for zero in kept):
         remarks.doubts = tuple(doubt for doubt in remarks.doubts if doubt.code != "zero.unsteady")
     if dropped and not (kept and kept[0].start < dropped[0].start):
-        return lead_in_zero(signal, remarks) + tuple(kept)
+        kept[:0] = lead_in_zero(signal, remarks)
+    for zero, rest in tares:
+        time_s, step = signal.start_s + zero.start / signal.rate_hz, quantity(zero.level - rest, remarks.unit)
+        remarks.doubt(
+            "zero.undone",
+            f"The zero at {time_s:.6g} s was undone, as the reading later returns to its earlier level. "
+            f"If it was a tare, take {step} off every later force, as `report --baseline` does.",
+        )
     return tuple(kept)
 
 
@@ -104,6 +114,14 @@ def _was_held(zero: Zero, rest: float, survey: Survey) -> bool:
     before = survey.outline[max(first, 0) // survey.stride : max(zero.start, 0) // survey.stride]
     loaded = int(np.count_nonzero(abs(before - zero.level) < abs(before - rest)))
     return first >= 0 and loaded > 0.95 * len(before)
+
+
+def _load_lasts(zero: Zero, rest: float, survey: Survey) -> bool:
+    """Whether that load stays for as long as a weight does, counting the time after the zero too."""
+    outline, at = survey.outline, max(zero.start, 0) // survey.stride
+    unloaded = np.flatnonzero(abs(outline - zero.level) > abs(outline - rest))
+    start, stop = unloaded[unloaded < at].max(initial=-1), unloaded[unloaded >= at].min(initial=len(outline))
+    return bool((stop - start) * survey.stride >= _HELD_S * survey.start.rate_hz)
 
 
 def _is_wrong(zero: Zero, rest: float, after: Floats, signal: Signal, remarks: Remarks) -> bool:

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from rtkf._faults import runs
 from rtkf._numbers import quantity
 from rtkf._report.burn_extent import BURN_LEVEL, Burn, Core
 from rtkf._report.curves import Curves
@@ -19,6 +22,15 @@ def burn_doubts(
     yield from _end(channel, burn, figures, vertical)
     yield from _resolution(channel, burn, figures)
     yield from _pause(channel, core)
+    yield from _gap(channel, burn, figures)
+
+
+def _gap(channel: Curves, burn: Burn, figures: BurnFigures) -> Iterator[tuple[str, str]]:
+    starts, stops = runs(np.isnan(channel.signal.values))
+    apart = (stops <= burn.samples.start) | (starts >= burn.samples.stop)
+    for k in np.flatnonzero(apart & (stops - starts >= figures.burn_time_s * channel.rate_hz))[:1]:
+        span = channel.span(slice(starts[k], stops[k]))
+        yield "report.gap", f"Samples were lost from {span}, which is long enough to hide another event."
 
 
 def _pause(channel: Curves, core: Core) -> Iterator[tuple[str, str]]:
@@ -69,6 +81,11 @@ def _end(channel: Curves, burn: Burn, figures: BurnFigures, vertical: bool) -> I
             f"is in doubt. {' '.join(causes)}"
         )
         yield "report.residual", message
+        if channel.discharge_s:
+            yield (
+                "report.discharge",
+                "A wrong discharge time would leave that, and spoil every force. Check it.",
+            )
 
 
 def _resolution(channel: Curves, burn: Burn, figures: BurnFigures) -> Iterator[tuple[str, str]]:

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from rtkf import _quiet
 from rtkf._errors import InputError
-from rtkf._faults import Flag
+from rtkf._faults import Flag, bridged
 from rtkf._files.record import Record
-from rtkf._report.geometry import bridged
 from rtkf._signal import Signal
 from rtkf._types import Floats
 
@@ -27,6 +26,8 @@ class Curves:
         reading: Without its glitches.
         sd: The standard deviation of `estimate`, where it has one.
         source: Says what `best` is, as in "Figures are from ...".
+        may_ring: No modes have been taken out of `best`.
+        discharge_s: The time constants that `estimate` has undone.
     """
 
     signal: Signal
@@ -34,6 +35,8 @@ class Curves:
     estimate: Floats | None
     sd: Floats | None
     source: str
+    may_ring: bool = True
+    discharge_s: tuple[float, ...] = ()
 
     @property
     def name(self) -> str:
@@ -92,7 +95,19 @@ def prepare(record: Record, signal: Signal, source: str | None = None) -> Curves
         return Curves(signal, reading, None, None, "the reading")
     estimate, words = _in_step(bridged(signal.estimate), record, signal)
     sd = signal.sd if signal.sd is not None and np.isfinite(signal.sd).any() else None
-    return Curves(signal, reading, estimate, sd, source or words)
+    model = record.recorded_model(signal.name)
+    discharge_s = model.discharge_s if model else signal.discharge_s
+    return Curves(
+        signal, reading, estimate, sd, source or words, _lacks_modes(record, signal.name), discharge_s
+    )
+
+
+def _lacks_modes(record: Record, name: str) -> bool:
+    """Whether a channel's estimate is known to have been made with no modes, as a first firing's is."""
+    model = record.recorded_model(name)
+    if model is None or model.modes or any(own.channel == name and own.modes for own in record.retunings):
+        return False
+    return not model.adds_estimates or any(_lacks_modes(record, part) for part in model.sum or ())
 
 
 def _in_step(estimate: Floats, record: Record, signal: Signal) -> tuple[Floats, str]:
@@ -110,10 +125,8 @@ def _in_step(estimate: Floats, record: Record, signal: Signal) -> tuple[Floats, 
     for change in changes:
         delays[max(0, change.start - first) :] += change.delay_change_s * rate_hz
     index = np.arange(len(estimate)) + delays.round().astype(int)
-    retuned = " at first" * bool(changes)
-    return estimate.take(
-        index, mode="clip"
-    ), f"{words}, moved back by its delay of {1e3 * delay_s:.3g} ms{retuned}"
+    delay, retuned = f"{1e3 * delay_s:.3g} ms", " at first" * bool(changes)
+    return estimate.take(index, mode="clip"), f"{words}, moved back by its delay of {delay}{retuned}"
 
 
 def count_within(indices: Indices, samples: slice) -> int:

@@ -9,7 +9,7 @@ from rtkf._types import Floats
 
 _CLASSES = ("1/8A", "1/4A", "1/2A", *"ABCDEFGHIJKLMNOPQRSTUVWXYZ")
 _SMALLEST_CLASS_NS = 2.5 / 8
-_INITIAL_S = 0.5
+INITIAL_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def measure(thrust: Floats, rate_hz: float, start_s: float = 0.0) -> BurnFigures
     """Measure a zeroed curve of two samples or more, whose peak is above zero."""
     peak = float(thrust.max())
     rise, fall = first_rise(thrust, BURN_LEVEL * peak), last_fall(thrust, BURN_LEVEL * peak)
-    initial = min(rise + _INITIAL_S * rate_hz, fall)
+    initial = min(rise + INITIAL_S * rate_hz, fall)
     return BurnFigures(
         peak=peak,
         peak_time_s=start_s + int(thrust.argmax()) / rate_hz,

@@ -15,7 +15,7 @@ from rtkf._report.burn_extent import Burn, Core, find_cores, frame
 from rtkf._report.chamber import CHAMBER_KEYS, Chamber
 from rtkf._report.content import FigureTable, Plot, Report, cell, channel_json, with_margins
 from rtkf._report.curves import Curves, count_within, prepare
-from rtkf._report.marks import MARK, Basis, marked
+from rtkf._report.marks import MARK, Basis, marked, with_faults
 from rtkf._report.plausibility import implausible, propellant_doubt
 from rtkf._report.report_options import ReportOptions
 from rtkf._smooth.uncertainty import impulse_uncertainty, peak_uncertainty
@@ -201,8 +201,15 @@ class Firing:
         channel, burn, figures = self.channel, self.burn, self.figures
         combined = channel.signal.calibration.combined
         rest = slice(burn.lead_in.start, burn.lead_in.stop) if burn.lead_in else None
+        reading = channel.reading
+        if channel.discharge_s:  # the area that was restored is no error
+            from rtkf._filter.discharge import undo_discharge  # loads numba
+
+            zeroed = reading - self._of_reading.zero
+            zeroed[: rest.stop if rest else 0] = 0.0
+            reading = reading + (undo_discharge(zeroed, channel.discharge_s, channel.rate_hz) - zeroed)
         impulse = impulse_uncertainty(
-            channel.reading, channel.estimate, channel.sd, channel.rate_hz, burn.samples, rest
+            reading, channel.estimate, channel.sd, channel.rate_hz, burn.samples, rest
         )
         peak = math.nan if channel.sd is None else peak_uncertainty(burn.thrust, channel.sd[burn.samples])
         found = {
@@ -240,6 +247,15 @@ class Firing:
             own.append(("report.no_unit", f"There are no newtons and no class: {self._unit_advice()}"))
         return distinct([*doubts, *(Doubt(code, message, channel.name) for code, message in own)])
 
+    def _marks(self, doubts: Sequence[Doubt]) -> dict[str, list[str]]:
+        channel, figures = self.channel, self.figures
+        rise, fall = (
+            round((time_s - channel.start_s) * channel.rate_hz) for time_s in (figures.start_s, figures.end_s)
+        )
+        initial = slice(rise, min(rise + round(firing.INITIAL_S * channel.rate_hz), fall) + 1)
+        stretches: dict[str, slice | list[int]] = {"initial_thrust_n": initial, "burn_time_s": [rise, fall]}
+        return with_faults(marked(doubts, _BASES), channel.signal, stretches)
+
     def report(self, more: Sequence[Doubt] = ()) -> Report:
         """`more` are further doubts about the channel."""
         channel, best, newtons = self.channel, self._values(self.figures, self.newtons), self.newtons
@@ -247,7 +263,7 @@ class Firing:
         chamber = self._chamber
         pressures = chamber.values if chamber else dict.fromkeys(CHAMBER_KEYS)
         doubts += tuple(implausible(self.motor, {**best, **pressures}))
-        marks = marked(doubts, _BASES) | (chamber.marks(doubts) if chamber else {})
+        marks = self._marks(doubts) | (chamber.marks(doubts) if chamber else {})
         peak, impulse = (
             newtons * spread if newtons and spread is not None else None for spread in spreads.values()
         )

@@ -5,19 +5,6 @@ import numpy as np
 from rtkf._types import Floats
 
 
-def bridged(values: Floats) -> Floats:
-    """The values with straight lines across missing samples. At least one must be finite."""
-    known = np.isfinite(values)
-    if known.all():
-        return values
-    missing = np.flatnonzero(~known)
-    banks = np.union1d(missing - 1, missing + 1).clip(0, len(values) - 1)
-    banks = banks[known[banks]]
-    whole = values.copy()
-    whole[missing] = np.interp(missing, banks, values[banks])
-    return whole
-
-
 def best_stretch(gains: Floats) -> slice:
     """The stretch with the largest sum. It holds at least one sample."""
     sums = np.zeros(len(gains) + 1)

@@ -38,7 +38,7 @@ class ReportOptions:
     def check(self, overwrite: bool, inputs: Sequence[Path]) -> None:
         """Refuse what does not go together or cannot be written."""
         given = vars(self) | vars(self.motor)
-        for key in ("eng", "vertical", "propellant_kg", "scale", "event", "pressure", "throat_mm"):
+        for key in ("eng", "vertical", "propellant_kg", "event", "pressure", "throat_mm"):
             if self.tunnel and given[key]:
                 raise InputError(f"{_flag(key)} is for a firing. Drop it or --tunnel.")
         for key in ("diameter_mm", "length_mm", "propellant_kg", "loaded_kg", "throat_mm"):

@@ -13,7 +13,7 @@ from rtkf._numbers import quantity
 from rtkf._report import lasting_load
 from rtkf._report.content import FigureTable, Plot, Report, cell, channel_json, with_margins
 from rtkf._report.curves import Curves
-from rtkf._report.marks import Basis, marked
+from rtkf._report.marks import Basis, marked, with_faults
 from rtkf._smooth.uncertainty import peak_uncertainty
 from rtkf._types import Floats
 from rtkf._units import with_unit
@@ -87,7 +87,13 @@ class _Run:
             *(doubt for doubt in more if doubt.channel == channel.name),
             *(Doubt(code, message, channel.name) for code, message in self._unsteadiness()),
         )
-        self._marks = marked(self.doubts, _BASES)
+        steady, top = self.loading.steady, round((self._best.peak_time_s - channel.start_s) * channel.rate_hz)
+        stretches = {
+            "steady": steady,
+            "ratio": steady,
+            "rise_time_s": slice(self.loading.samples.start, top + 1),
+        }
+        self._marks = with_faults(marked(self.doubts, _BASES), channel.signal, stretches)
         at_rest = (
             slice(lead_in.start, lead_in.stop) if lead_in and self.zeroed and baseline is None else slice(0)
         )

@@ -469,6 +469,15 @@ def test_the_tap_test_leads_through_the_axes_of_a_balance(open_desk, tmp_path):
     assert read_model(tmp_path / "stand.toml").balance.names == ("drag", "lift")
 
 
+def test_the_model_of_a_clipped_tap_keeps_that_doubt():
+    reading = ring(burn(2000, 1.5, 0.3, 0.302), [Mode(70, 0.02)], 2000) + np.random.default_rng(0).normal(
+        0, 1, 3000
+    )
+    model, report = tap._examine(rtkf.Signal("a", "N", reading.clip(max=500), 2000), status_of().channels[0])
+    assert "model.from_clipped" in [doubt.code for doubt in model.doubts]
+    assert "was clipped" in report
+
+
 def test_a_tap_test_of_noise_offers_nothing(open_desk):
     desk = open_desk()
     desk.play(np.random.default_rng(0).normal(size=3000))

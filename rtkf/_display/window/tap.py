@@ -19,7 +19,7 @@ ALL_AXES = "All axes…"
 def _examine(signal: Signal, channel: ChannelStatus) -> Finding:
     from rtkf._jobs.identifying import details, identify_signal  # here, as loading them takes seconds
 
-    model, found = identify_signal(signal)
+    model, found = identify_signal(signal, origin="a tap in the window")
     span = f"the {len(signal.values) / signal.rate_hz:.3g} s examined"
     if not model.modes:
         lines = [f"{channel.name} does not ring in {span}. Tap the stand, let it ring down, and try again."]
@@ -39,7 +39,7 @@ def _examine(signal: Signal, channel: ChannelStatus) -> Finding:
     ]
     if model.stand.in_series and not Stand(channel.modes).in_series:
         lines.append("\nApplying drops the shares, which only a known force reveals.")
-    return Model((model,)), "\n\n".join(["\n".join(lines), *found.warnings])
+    return Model((model,)), "\n\n".join(["\n".join(lines), *(doubt.message for doubt in model.doubts)])
 
 
 class TapTest(ModelOffer):
