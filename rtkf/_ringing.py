@@ -3,10 +3,11 @@
 A sharp edge spreads over all frequencies, and noise has no lasting line. Ringing is a narrow line
 that starts suddenly and dies away. So around each mode, in short overlapping windows, look for a
 line of that kind in the reading, and see whether it stands out of the estimate's spectrum too.
+A model may also be far off, so around the sharpest change the same test is made in every octave.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -22,6 +23,7 @@ from rtkf._types import Floats
 
 _CYCLES = 16  # in a window
 _HOPS = 8  # to a window
+_CONTEXT = 3 * _HOPS + 1  # hops: a window, with one before it and one after
 _SAMPLES_PER_CYCLE = 8  # at least, after decimation
 _STEP = 0.02
 _GRID = np.arange(0.2, 2.0, _STEP)  # frequencies, as multiples of the mode's
@@ -34,6 +36,8 @@ _ONSET = 4.0  # of the line in the reading, over the same frequency one window e
 _FADING = 0.85  # of the line in the estimate one window later, as a steady tone does not
 _LEAST_MISFIT = 0.015  # between the line and every mode of the model
 _LEAST_SIZE = 0.002  # of the line in the estimate, as a part of the reading's range
+_GROSS_SIZE = 0.02  # the same, for a line that a slightly mistuned mode does not explain
+_WINDOWS_AT_EDGE = 48  # in each octave
 _MOST_WINDOWS = 2000  # in one look, which bounds its time
 
 
@@ -45,8 +49,9 @@ def ringing_left(signal: Signal, estimate: Floats, modes: Sequence[Mode]) -> tup
     watch = RingingWatch(signal.name, modes, signal.rate_hz, signal.start_s)
     if len(clipped := np.flatnonzero(signal.flagged(Flag.CLIPPED))):
         watch.ignore_before(int(clipped[-1]) + 1)
-    edge = int(np.nan_to_num(np.abs(np.diff(signal.screened))).argmax())
+    edge = _sharpest(signal.screened)
     watch.look(lambda start, stop: np.array([plane[start:stop] for plane in planes]), 0, len(planes[0]), edge)
+    watch.look_in_every_octave(planes, 0)
     return (watch.found,) if watch.found else ()
 
 
@@ -70,57 +75,93 @@ class RingingWatch:
         `read(start, stop)` gives the reading and the estimate, as `(2, samples)`.
         """
         for mode, seen in self._seen.items():
-            period = self._rate_hz / mode.frequency_hz
-            stride = max(1, int(period / _SAMPLES_PER_CYCLE))
-            hop = round(period / stride * _CYCLES / _HOPS) * stride
-            if self.found or end - seen < hop:
-                continue
-            context = (3 * _HOPS + 1) * hop
-            stop = end if near is None else min(end, near + _MOST_WINDOWS // 2 * hop)
-            start = max(seen - context, stop - _MOST_WINDOWS * hop, first, self._since)
-            count = (stop - start) // stride
-            self._seen[mode] = stop
-            if count * stride >= context:
-                planes = read(start, start + count * stride)
-                samples = np.array([block_means(plane, stride) for plane in planes])
-                if line := self._line(samples, mode, period / stride, hop // stride):
-                    self.found = self._doubt(*line[:2], start + line[2] * hop, _HOPS * hop)
+            hop = self._sampling(mode.frequency_hz)[1]
+            if end - seen >= hop:
+                stop = self._seen[mode] = end if near is None else min(end, near + _MOST_WINDOWS // 2 * hop)
+                start = max(seen - _CONTEXT * hop, stop - _MOST_WINDOWS * hop, first, self._since)
+                self._examine(read, start, stop, mode.frequency_hz, gross=False)
+
+    def look_in_every_octave(self, planes: Sequence[Floats], first: int) -> None:
+        """Look for gross ringing at any frequency, in a reading and an estimate that start at `first`."""
+
+        def read(start: int, stop: int) -> Floats:
+            return np.array([plane[start - first : stop - first] for plane in planes])
+
+        since, end = max(first, self._since), first + len(planes[0])
+        coarse, coarseness, edge = planes[0][since - first :], 1, None
+        for octave in range(2, 32):
+            hz = self._rate_hz / 2**octave
+            stride, hop = self._sampling(hz)
+            if end - since < _CONTEXT * hop:
+                return
+            if edge is None or stride == 8 * coarseness:  # noise hides a slow edge from the single samples
+                coarse, coarseness = block_means(coarse, stride // coarseness), stride
+                edge = since + coarseness * _sharpest(coarse)
+            reach = _WINDOWS_AT_EDGE // 2 * hop
+            self._examine(read, max(since, edge - reach), min(end, edge + reach), hz, gross=True)
+
+    def _sampling(self, hz: float) -> tuple[int, int]:
+        """For lines near this frequency: the samples in each mean, and those from one window to the next."""
+        period = self._rate_hz / hz
+        stride = max(1, int(period / _SAMPLES_PER_CYCLE))
+        return stride, round(period / stride * _CYCLES / _HOPS) * stride
+
+    def _examine(
+        self, read: Callable[[int, int], Floats], start: int, stop: int, hz: float, gross: bool
+    ) -> None:
+        stride, hop = self._sampling(hz)
+        if self.found or (length := (stop - start) // stride * stride) < _CONTEXT * hop:
+            return
+        samples = np.array([block_means(plane, stride) for plane in read(start, start + length)])
+        least = _GROSS_SIZE if gross else _LEAST_SIZE
+        for multiple, window in _lines(samples, self._rate_hz / hz / stride, hop // stride, least):
+            line_hz = multiple * hz
+            model_hz = min((own.frequency_hz for own in self.modes), key=lambda own: abs(own - line_hz))
+            if gross or abs(line_hz / model_hz - 1) > _LEAST_MISFIT:
+                self.found = self._doubt(line_hz, model_hz, start + window * hop, _HOPS * hop)
+                return
 
     def _doubt(self, hz: float, model_hz: float, start: int, length: int) -> Doubt:
+        fault = ", perhaps with the wrong damping" if abs(hz / model_hz - 1) <= _LEAST_MISFIT else ""
         message = (
-            f"Ringing at {hz:.3g} Hz remains in the estimate, and the model has {model_hz:.4g} Hz. "
-            "Identify the stand again, and filter the recording with the new model."
+            f"Ringing at {hz:.3g} Hz remains in the estimate, and the model has {model_hz:.4g} Hz{fault}. "
+            "Unless the force itself oscillates so, identify the stand again, "
+            "and filter the recording with the new model."
         )
         start_s = self._start_s + start / self._rate_hz
         return Doubt("estimate.ringing", message, self._name, (start_s, start_s + length / self._rate_hz))
 
-    def _line(self, samples: Floats, mode: Mode, period: float, hop: int) -> tuple[float, float, int] | None:
-        """The frequency of a line that got through, that of the model's nearest mode, and its window."""
-        readings, estimates = _spectra(samples, period, hop)
-        now = np.arange(_HOPS, len(readings) - _HOPS)
-        lines = _CANDIDATES[estimates[:, _CANDIDATES].argmax(axis=1)]
-        line = lines[now]
-        size, rung = estimates[now, line], readings[now, line]
-        sudden = rung > _ONSET * readings[now - _HOPS, line]
-        dies_away = (np.abs(lines[now + _HOPS // 2] - line) <= 1) & (
-            estimates[now + _HOPS, line] < _FADING * size
-        )
-        if not (struck := sudden & dies_away).any():
-            return None
-        now, line, size, rung = now[struck], line[struck], size[struck], rung[struck]
-        below, above = (estimates[now[:, None], line[:, None] + side * _FLANK] for side in (-1, 1))
-        flank = np.sqrt(np.maximum((below**2).mean(axis=1), (above**2).mean(axis=1)))
-        rings = (
-            (size > _PROMINENCE * flank)
-            & (size > _LEAST_SIZE * (np.fmax.reduce(samples[0]) - np.fmin.reduce(samples[0])))
-            & (rung > _ABOVE_NOISE * np.median(readings[now], axis=1))
-        )
-        for hit in sorted(np.flatnonzero(rings), key=lambda hit: -size[hit]):
-            hz = mode.frequency_hz * _summit(readings[now[hit]], line[hit])
-            model_hz = min((other.frequency_hz for other in self.modes), key=lambda other: abs(other - hz))
-            if abs(hz / model_hz - 1) > _LEAST_MISFIT:
-                return hz, model_hz, int(now[hit])
-        return None
+
+def _sharpest(values: Floats) -> int:
+    """Where the values change most from one to the next."""
+    steps = np.abs(np.diff(values))
+    return int(np.argmax(steps == np.fmax.reduce(steps, initial=0.0)))
+
+
+def _lines(samples: Floats, period: float, hop: int, least: float) -> Iterator[tuple[float, int]]:
+    """The lines that got through, largest first: each one's frequency as a multiple, and its window."""
+    readings, estimates = _spectra(samples, period, hop)
+    now = np.arange(_HOPS, len(readings) - _HOPS)
+    lines = _CANDIDATES[estimates[:, _CANDIDATES].argmax(axis=1)]
+    line = lines[now]
+    size, rung = estimates[now, line], readings[now, line]
+    sudden = rung > _ONSET * readings[now - _HOPS, line]
+    dies_away = (np.abs(lines[now + _HOPS // 2] - line) <= 1) & (
+        estimates[now + _HOPS, line] < _FADING * size
+    )
+    if not (struck := sudden & dies_away).any():
+        return
+    now, line, size, rung = now[struck], line[struck], size[struck], rung[struck]
+    below, above = (estimates[now[:, None], line[:, None] + side * _FLANK] for side in (-1, 1))
+    flank = np.sqrt(np.maximum((below**2).mean(axis=1), (above**2).mean(axis=1)))
+    rings = (
+        (size > _PROMINENCE * flank)
+        & (size > least * (np.fmax.reduce(samples[0]) - np.fmin.reduce(samples[0])))
+        & (rung > _ABOVE_NOISE * np.median(readings[now], axis=1))
+    )
+    for hit in sorted(np.flatnonzero(rings), key=lambda hit: -size[hit]):
+        if not math.isnan(multiple := _summit(readings[now[hit]], line[hit])):
+            yield multiple, int(now[hit])
 
 
 def _spectra(samples: Floats, period: float, hop: int) -> NDArray[np.float32]:

@@ -64,6 +64,9 @@ class SwitchingFilter:
 
     The new filter runs beside the old until it has forgotten its start, and then the output fades
     from one to the other. Both pass a steady force unchanged, so nothing jumps.
+
+    Attributes:
+        changed_at: The index from which the present designs alone have made the estimate.
     """
 
     def __init__(self, live: Filter, names: Sequence[str], largest_block: int, journal: Journal) -> None:
@@ -74,7 +77,7 @@ class SwitchingFilter:
         self._waiting: Filter | None = None
         self._rate_hz = live.designs[0].rate_hz
         self._fade = max(_FEWEST_FADE_SAMPLES, round(_FADE_S * self._rate_hz))
-        self._fade_from = 0
+        self._fade_from = self.changed_at = 0
         self._settling = 0
         self._beside = np.full((largest_block, live.channels), np.nan)
 
@@ -139,4 +142,5 @@ class SwitchingFilter:
                 )
                 if now.modes != was.modes:
                     self._journal.resolve(name, "model", "estimate.ringing")
+        self.changed_at = self._fade_from + self._fade
         self._live, self._next = new, None

@@ -21,7 +21,7 @@ _STRUCK = 3.0  # noise alone keeps the ranges of the tiles within about half of 
 
 
 class Lookout:
-    """Raises doubts about clipping, discharge and ringing. The main thread calls it, ten times a second."""
+    """Raises doubts about the readings and estimates. The main thread calls it, ten times a second."""
 
     def __init__(self, chain: Chain, ring: Ring, journal: Journal) -> None:
         self._chain, self._ring, self._journal = chain, ring, journal
@@ -35,6 +35,9 @@ class Lookout:
         """Examine what has come since the last call. Channels take turns, so that no call is long."""
         chain, journal = self._chain, self._journal
         chain.zeroing.check_discharge()
+        for channel, design in enumerate(chain.filter.designs):
+            if self._watches[channel].modes != design.modes:
+                self._watches[channel] = self._watch(channel)
         before, self._clipped = self._clipped, chain.calibrator.clipped.copy()
         clipped = np.flatnonzero(self._clipped > before).tolist()
         for channel in clipped:
@@ -46,14 +49,18 @@ class Lookout:
             journal.warn("reading.clipped", message, self._names[channel])
         for doubt in crosstalk_doubts(self._names, chain.calibrator.crosstalk, clipped, chain.drops_clipped):
             journal.doubt(doubt)
+        for channel in np.flatnonzero(chain.guard.rejected) if chain.guard else ():
+            name = self._names[channel]
+            journal.warn(
+                "reading.glitch", f"{name} jumped past its spike_limit. The filter skipped that.", name
+            )
         self._turn += 1
         first, end = self._ring.recent
         worth_a_look = self._struck(end) if self._is_flooded(end) else [True] * len(self._names)
+        struck = self._struck(end) if last and end else [False] * len(self._names)
         for channel in range(len(self._names)):
-            if self._watches[channel].modes != chain.filter.designs[channel].modes:
-                self._watches[channel] = self._watch(channel)
             if worth_a_look[channel] and (last or channel % _TURNS == self._turn % _TURNS):
-                self._look_for_ringing(channel, first, end)
+                self._look_for_ringing(channel, first, end, everywhere=struck[channel])
 
     def _is_flooded(self, end: int) -> bool:
         self._started_at = min(self._started_at, now := time.monotonic())
@@ -71,10 +78,10 @@ class Lookout:
         watch = RingingWatch(
             self._names[channel], self._chain.filter.designs[channel].modes, self._journal.rate_hz
         )
-        watch.ignore_before(self._journal.index)
+        watch.ignore_before(self._chain.filter.changed_at)
         return watch
 
-    def _look_for_ringing(self, channel: int, first: int, end: int) -> None:
+    def _look_for_ringing(self, channel: int, first: int, end: int, everywhere: bool) -> None:
         watch, ring = self._watches[channel], self._ring
         planes = self._chain.reading(ring.storage), ring.storage.estimate
 
@@ -83,5 +90,7 @@ class Lookout:
             return np.array([ring.look_back(plane, channel, start, stop) for plane in planes])
 
         watch.look(read, first, end)
+        if everywhere and watch.modes:  # too much work for any look but the last
+            watch.look_in_every_octave(list(read(first, end)), first)
         if watch.found:
             self._journal.doubt(watch.found)

@@ -48,6 +48,28 @@ def test_a_stand_off_its_model_warns_and_names_the_true_frequency(stand):
         assert named_hz == pytest.approx(stand.hz * (1 + error), rel=0.02)
 
 
+@pytest.mark.parametrize(("factor", "damping"), [(0.5, 0.02), (3.0, 0.02), (1.0, 0.3)])
+def test_a_model_that_is_far_off_warns_too(stand, factor, damping):
+    reading = ring(stand.firing, [Mode(stand.hz, 0.02)], stand.rate_hz)
+    reading += stand.random.normal(0, stand.noise_sd, len(reading))
+    stand.model = (Mode(factor * stand.hz, damping),)
+    [warning] = stand.warnings(reading)
+    assert float(re.search(r"Ringing at (\S+) Hz", warning)[1]) == pytest.approx(stand.hz, rel=0.02)
+    assert ("wrong damping" in warning) == (factor == 1)
+
+
+def test_a_run_ends_with_a_look_at_every_frequency(rig):
+    summary = rig.run(THRUST, blocks(ring(burn(1000, 4), [Mode(25, 0.02)], 1000)))
+    assert [doubt.message[:16] for doubt in summary.doubts] == ["Ringing at 25 Hz"]
+
+
+def test_a_run_says_that_its_spike_limit_rejected_a_sample(rig):
+    reading = np.zeros(500)
+    reading[300] = 50
+    summary = rig.run(THRUST + "spike_limit = 20\n", blocks(reading))
+    assert [(doubt.code, doubt.channel) for doubt in summary.doubts] == [("reading.glitch", "thrust")]
+
+
 def test_a_correct_model_does_not_warn(stand):
     time_s = np.arange(len(stand.firing)) / stand.rate_hz
     readings = {
