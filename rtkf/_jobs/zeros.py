@@ -60,6 +60,10 @@ def sound_zeros(zeros: tuple[Zero, ...], survey: Survey, remarks: Remarks) -> tu
     signal, kept, dropped = survey.start, list[Zero](), list[Zero]()
     tares = []  # dropped zeros that may have been meant, each with the level that takes its place
     quiet = lead_in(signal.screened) if zeros else None
+    for zero in zeros if quiet is None else ():
+        if _rang(zero, signal) and not _unsteady(zero, signal, remarks):
+            start_s, stop_s = (signal.start_s + index / signal.rate_hz for index in (zero.start, zero.stop))
+            remarks.doubts += (unsteady_zero(signal.name, start_s, stop_s),)
     for zero, following in zip(zeros, (*zeros[1:], None), strict=False):
         rest = kept[-1].level if kept else quiet.level if quiet else None
         after = survey.outline[
@@ -106,6 +110,14 @@ def _unsteady(zero: Zero, signal: Signal, remarks: Remarks) -> bool:
     if None in spans_s and 0 <= zero.start < zero.stop <= len(signal.values):
         return moved(signal.values[zero.start : zero.stop], (zero.stop - zero.start) / signal.rate_hz)
     return any(span_s is None or span_s[0] <= middle_s <= span_s[1] for span_s in spans_s)
+
+
+def _rang(zero: Zero, signal: Signal) -> bool:
+    """Whether the stand swung about a level far from the rest that it came to, which a run cannot know."""
+    if not 0 <= zero.start < zero.stop <= len(signal.values) or not (rest := tail(signal.screened)):
+        return False
+    scatter = level_and_noise(signal.screened[zero.start : zero.stop])[1]
+    return min(scatter, abs(zero.level - rest.level)) > _SIGNIFICANT_SD * max(rest.noise_sd, signal.noise_sd)
 
 
 def _was_held(zero: Zero, rest: float, survey: Survey) -> bool:

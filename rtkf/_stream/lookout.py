@@ -71,6 +71,7 @@ class Lookout:
         """Which readings in the ring are far livelier at one time than at another. It takes a millisecond."""
         plane = self._chain.reading(self._ring.storage)[:end]
         tiles = plane[np.linspace(0, len(plane) - 1, _TILES * _TILE).astype(int)].reshape(_TILES, _TILE, -1)
+        tiles[np.isinf(tiles)] = np.nan
         ranges = np.fmax.reduce(tiles, axis=1) - np.fmin.reduce(tiles, axis=1)
         return list(np.fmax.reduce(ranges) > _STRUCK * np.fmin.reduce(ranges))
 

@@ -284,3 +284,10 @@ def test_a_damaged_calibration_is_doubted_and_not_applied_twice(sound, damaged):
     side.write_text(side.read_text().replace(sound, damaged).replace('"events": [', event))
     found = refiltered("run.csv", save("setup.toml", in_volts()))
     assert found == (IMPULSE, ["file.header", "calibration.unused"])
+
+
+def test_a_zero_within_a_burn_that_starts_the_record_is_doubted():
+    run(in_volts({"lead_s": 0}, calibration={"zero_s": 0.5}))
+    for method in "adaptive", "live":
+        assert "zero.unsteady" in codes(rtkf.filter_file("run.tdms", f"{method}.tdms", method=method))
+    assert "zero.unsteady" in codes(rtkf.report("run.tdms").doubts)
