@@ -29,6 +29,9 @@ def main() -> None:
         os._exit(1)
 
     sys.excepthook = give_up
+    from rtkf._display.window.application import start_qt
+
+    start_qt()  # first, so that a missing display is told of at once
     from rtkf._display.window.session import run
 
     run(link)

@@ -124,11 +124,11 @@ class Firing:
     @cached_property
     def _events(self) -> list[firing.BurnFigures | None]:
         """The figures of each event, as its own report would give them. None if it has no area."""
-        burns = (frame(self.channel.best, core, self.options.baseline) for core in self._cores)
-        return [
-            self.figures if k == self._place else self._measure(burn) if _has_area(burn) else None
-            for k, burn in enumerate(burns)
-        ]
+        found: list[firing.BurnFigures | None] = []
+        for core in self._cores:
+            burn = self.burn if core is self._core else frame(self.channel.best, core, self.options.baseline)
+            found.append(self._measure(burn) if _has_area(burn) else None)
+        return found
 
     def _frame(self, values: Floats, zero: float | None) -> Burn:
         burn = frame(values, self._core, zero)
@@ -299,11 +299,7 @@ class Firing:
     def _unit(self) -> str:
         return "N" if self.newtons else self.channel.unit or "units"
 
-    def _table(
-        self,
-        spreads: dict[str, float | None],
-        marks: dict[str, list[str]],
-    ) -> FigureTable:
+    def _table(self, spreads: dict[str, float | None], marks: dict[str, list[str]]) -> FigureTable:
         channel, scale = self.channel, self.newtons or 1.0
         burns = {"Reading": self._of_reading} | ({} if channel.estimate is None else {"Estimate": self.burn})
         *others, best = (self._values(self._measure(burn), scale) for burn in burns.values())

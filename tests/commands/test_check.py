@@ -41,7 +41,15 @@ def check(cli, monkeypatch):
     return run
 
 
-def test_it_reports_rates_noise_offset_and_delays(daq, check):
+@pytest.fixture
+def hurried(daq, monkeypatch):
+    """The device, on a clock that moves by a block's 10 ms at each read, and so takes no real time."""
+    daq.freeze()
+    clock = SimpleNamespace(perf_counter=lambda: 1 + daq.read_calls / 100)
+    monkeypatch.setattr("rtkf._stream.listening.time", clock)
+
+
+def test_it_reports_rates_noise_offset_and_delays(daq, check, hurried):
     daq.feed("cDAQ1Mod1/ai0", 0.25 + NOISE)
     result = check(ni("converter_delay_samples = 40", name="cDAQ1Mod1/ai0"), "--json", duration_s=1)
     found = result.json
@@ -93,10 +101,7 @@ def test_a_wrong_rate_is_pointed_out(daq, check):
     ],
     ids=lambda value: value if isinstance(value, str) and "=" not in value else "",
 )
-def test_each_trouble_gets_its_advice_and_no_other(daq, check, monkeypatch, volts, keys, said):
-    daq.freeze()  # then each read takes its block's 10 ms at once
-    clock = SimpleNamespace(perf_counter=lambda: 1 + daq.read_calls / 100)
-    monkeypatch.setattr("rtkf._stream.listening.time", clock)
+def test_each_trouble_gets_its_advice_and_no_other(daq, check, hurried, volts, keys, said):
     daq.feed("Dev1/ai0", volts)
     result = check(ni(channel=keys), "--json")
     (advice,) = (text for text in result.json["advice"] if text.startswith("load: "))

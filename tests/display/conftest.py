@@ -14,3 +14,8 @@ def qt():
     trial = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     if trial.returncode:
         pytest.skip(f"Qt cannot load: {trial.stderr.strip()[-200:]}")
+
+
+@pytest.fixture(autouse=True)
+def _quick_terminal(monkeypatch):
+    monkeypatch.setattr("rtkf._display.status_lines._TICK_S", 0.02)

@@ -144,7 +144,7 @@ def test_a_frozen_window_blocks_nothing_and_closing_leaves_nothing_of_it(capsys,
         return len(os.listdir("/proc/self/fd")), Path("/proc/self/maps").read_text().count("rtkf-display")  # noqa: PTH208
 
     before, monitor = holdings(), request.getfixturevalue("monitor")
-    monkeypatch.setattr(process, "FROZEN_S", 0.5)
+    monkeypatch.setattr(process, "FROZEN_S", 0.3)
     monkeypatch.setattr(process, "_EXIT_S", 0.1)
     pid = monitor.window.pid
     os.kill(pid, signal.SIGSTOP)
@@ -165,7 +165,8 @@ def test_a_frozen_window_blocks_nothing_and_closing_leaves_nothing_of_it(capsys,
 @pytest.mark.parametrize("frozen", [False, True])
 def test_the_window_outlasts_ctrl_c_and_goes_when_the_run_is_killed(run, frozen):
     run, pid = run
-    assert "/dev/shm" not in Path(f"/proc/{pid}/maps").read_text()
+    maps = Path(f"/proc/{pid}/maps").read_text()
+    assert [name for name in ("/dev/shm", "/scipy/", "/pydantic_core/", "/numba/") if name in maps] == []
     if frozen:
         os.kill(pid, signal.SIGSTOP)
         wait_until(lambda: stopped(pid))

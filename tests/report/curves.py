@@ -30,7 +30,9 @@ def noise(t, sd=0.1, seed=0):
 
 def rung(t, force, frequency_hz=8.0, damping_ratio=0.03):
     omega = 2 * np.pi * frequency_hz
-    return signal.lsim(([omega**2], [1, 2 * damping_ratio * omega, omega**2]), force, t)[1]
+    stand = [omega**2], [1, 2 * damping_ratio * omega, omega**2]
+    b, a, _ = signal.cont2discrete(stand, t[1] - t[0], "foh")  # as `lsim` takes it, without its loop
+    return signal.lfilter(b[0], a, force)
 
 
 def save(path, t, columns):

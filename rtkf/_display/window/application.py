@@ -3,11 +3,13 @@
 import gc
 import sys
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
-from rtkf._display.window.base_window import BaseWindow
+if TYPE_CHECKING:
+    from rtkf._display.window.base_window import BaseWindow
 
 _FRAME_MS = 28  # leaves room to drop a few frames and still paint 30 a second
 _CROWDED_FRAME_MS = 50  # with more than 8 lanes, each too small for the eye to miss the frames
@@ -20,7 +22,7 @@ def start_qt() -> None:
         QApplication(["rtkf"])
 
 
-def frames(window: BaseWindow, frame: Callable[[], None]) -> None:
+def frames(window: "BaseWindow", frame: Callable[[], None]) -> None:
     """Call `frame` at the window's pace, for as long as it lives."""
     timer = QTimer(window, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
 
@@ -34,7 +36,7 @@ def frames(window: BaseWindow, frame: Callable[[], None]) -> None:
     timer.start()
 
 
-def show_until_closed(window: BaseWindow) -> None:
+def show_until_closed(window: "BaseWindow") -> None:
     """Run Qt's loop."""
     window.resize(QApplication.primaryScreen().availableSize() * 0.95)
     window.show()

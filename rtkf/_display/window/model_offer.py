@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from PySide6.QtWidgets import QFileDialog, QWidget
 
@@ -12,14 +12,16 @@ from rtkf._display.window.dialogs import Actions, Notice
 from rtkf._display.window.job import Job
 from rtkf._display.window.traces import Traces
 from rtkf._errors import RtkfError
-from rtkf._model import ChannelModel, Model
 from rtkf._numbers import rounded
 from rtkf._stand import Stand
-from rtkf._stream.monitor import ChannelStatus, Retune
+from rtkf._stream.monitor import Retune
+
+if TYPE_CHECKING:
+    from rtkf._model import ChannelModel, Model
 
 APPLY, SAVE = "Apply", "Save model…"
 
-Finding: TypeAlias = tuple[Model | None, str]
+Finding: TypeAlias = tuple["Model | None", str]
 """The model of some channels, if one was found, and a report of it."""
 
 
@@ -55,7 +57,7 @@ class ModelOffer(Notice):
         """Take the result of `fit`."""
         self.offer(*finding)
 
-    def offer(self, model: Model | None, report: str) -> None:
+    def offer(self, model: "Model | None", report: str) -> None:
         """Show a report, and the buttons that its model allows."""
         self._latest, self._report = model, report
         self._found |= {channel.name: channel for channel in model.channels} if model else {}
@@ -88,12 +90,17 @@ class ModelOffer(Notice):
 
     def _save(self, path: Path) -> None:
         """Write each channel with the model from its latest tap test, or else the modes in use."""
-        status = self._traces.subject.status
-        models = [
-            self._found.get(channel.name) or _in_use(channel)
-            for channel in status.channels
-            if channel.name in self._found or not (channel.coupled or channel.is_sum)
-        ]
+        from rtkf._model import ChannelModel, Model  # here, so that the window opens without pydantic
+
+        status, models = self._traces.subject.status, []
+        for own in status.channels:
+            if own.name in self._found:
+                models.append(self._found[own.name])
+            elif not (own.coupled or own.is_sum):
+                response_ms = rounded(own.response_ms, 4) or None
+                models.append(
+                    ChannelModel.of(own.name, Stand(own.modes), unit=own.unit, response_ms=response_ms)
+                )
         try:
             check_target(path, overwrite=True, inputs=[status.file] if status.file else [])
             Model(tuple(models)).save(path, overwrite=True)
@@ -101,8 +108,3 @@ class ModelOffer(Notice):
             self.say(f"{self._report}\n\nNot saved: {error}")
         else:
             self.say(f"{self._report}\n\nSaved as {path}. A set-up loads it with its model key.")
-
-
-def _in_use(channel: ChannelStatus) -> ChannelModel:
-    response_ms = rounded(channel.response_ms, 4) or None
-    return ChannelModel.of(channel.name, Stand(channel.modes), unit=channel.unit, response_ms=response_ms)

@@ -11,7 +11,7 @@ from rtkf._display.feed import Feed
 from rtkf._display.history import WINDOW_BYTES
 from rtkf._display.link import Ended, Heartbeat, Hello, Leaving, Link, Saved
 from rtkf._display.watch import Watch
-from rtkf._display.window.application import frames, show_until_closed, start_qt
+from rtkf._display.window.application import frames, show_until_closed
 from rtkf._display.window.run_window import RunWindow
 from rtkf._stream.monitor import Status
 
@@ -47,8 +47,7 @@ class Session:
 
 
 def run(link: Link) -> None:
-    """Show the window until it is closed."""
-    start_qt()
+    """Show the window until it is closed. Qt has been started."""
     session = Session(link, link.wait_for_hello())
     if sys.platform != "win32":
         os.nice(3)  # acquisition comes first

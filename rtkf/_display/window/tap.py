@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QWidget
 from rtkf._display.window.balance_test import BalanceTest
 from rtkf._display.window.model_offer import Finding, ModelOffer
 from rtkf._display.window.traces import Traces
-from rtkf._model import Model
 from rtkf._numbers import plus_minus
 from rtkf._signal import Signal
 from rtkf._stand import Stand
@@ -18,6 +17,7 @@ ALL_AXES = "All axes…"
 
 def _examine(signal: Signal, channel: ChannelStatus) -> Finding:
     from rtkf._jobs.identifying import details, identify_signal  # here, as loading them takes seconds
+    from rtkf._model import Model
 
     model, found = identify_signal(signal, origin="a tap in the window")
     span = f"the {len(signal.values) / signal.rate_hz:.3g} s examined"
