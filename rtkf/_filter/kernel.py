@@ -8,8 +8,8 @@ to filter are compiled apart, when needed, and it calls them by the addresses in
 """
 
 import math
+import threading
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,6 +27,7 @@ Plan: TypeAlias = NDArray[np.intp]
 
 _LOOP, _FOLLOW, _TILE, _CLOCK = range(4)  # the entries of a plan; the clock counts samples
 _TILE_VALUES = 8192  # a tile stays in a near cache. Its length is a power of two, and at most a tick.
+_loading = threading.Lock()
 
 OVERLAP = -1
 """Nothing was filtered, because the result would overwrite readings that may be needed twice."""
@@ -72,15 +73,14 @@ def forget(bank: Floats, burns: Floats, plan: Plan) -> None:
     plan[_CLOCK] = 0
 
 
-@cache
 def load() -> Callable[[Floats, Floats, Floats, Floats, Plan], int]:
     """Compile the kernel for one signature only, so that no kind of block compiles it again in mid-run."""
-    flat = types.float64[::1]
     kernel: Any = filter_block
-    kernel.compile(
-        (flat.copy(readonly=True), flat, types.float64[:, :, ::1], types.float64[:, ::1], types.intp[::1])
-    )
-    kernel.disable_compile()
+    with _loading:  # runs may start on several threads at once
+        if not kernel.signatures:
+            flat, bank, burns = types.float64[::1], types.float64[:, :, ::1], types.float64[:, ::1]
+            kernel.compile((flat.copy(readonly=True), flat, bank, burns, types.intp[::1]))
+            kernel.disable_compile()
     return filter_block
 
 

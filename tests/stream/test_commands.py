@@ -74,7 +74,7 @@ def test_a_real_firing_replays_with_no_sample_lost(cli, shared):
         driver = "replay"
         path = {json.dumps(str(path))}
         rate_hz = 1652
-        speed = 10
+        speed = 30
 
         [[channel]]
         name = "thrust"
@@ -202,23 +202,35 @@ def test_a_signal_drains_closes_and_sets_the_safe_value(cli, name):
     assert receiver.last_kind == 1
 
 
-def test_a_kill_costs_at_most_half_a_second(tmp_path, monkeypatch):
+SIDE_BY_SIDE = """
+import sys, threading, rtkf
+run = rtkf.run
+for out in sys.argv[1:]:
+    threading.Thread(target=run, args=[f"{out}.toml"], kwargs={"out": out}).start()
+threading.Event().wait()
+"""
+
+
+def test_runs_that_start_side_by_side_lose_at_most_half_a_second_to_a_kill(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rates_hz = {"slow.csv": 10, "slow.tdms": 10, "fast.tdms": 5000}
+    receivers = {out: Receiver(out) for out in rates_hz}
 
-    def lacking_s(out, process, receiver):
-        receiver.listen(until=0.9 * rates_hz[out])
+    def sent_s(out):
+        receivers[out].listen()
+        return receivers[out].sent / rates_hz[out]
+
+    with ExitStack() as stack:
+        for out, receiver in receivers.items():
+            stack.enter_context(receiver.link)
+            receiver.command(f"rate_hz = {rates_hz[out]}\nduration_s = 600", plain("thrust"), out)
+        process = stack.enter_context(subprocess.Popen([sys.executable, "-c", SIDE_BY_SIDE, *rates_hz]))
+        stack.callback(process.kill)
+        wait_until(lambda: min(map(sent_s, rates_hz)) >= 0.9)
         process.kill()
         process.wait()
-        receiver.listen()
-        return (receiver.sent - len(read_any(Path(out)).signals[0].values)) / rates_hz[out]
-
-    with ExitStack() as stack, ThreadPoolExecutor(len(rates_hz)) as pool:
-        children = [
-            (out, *stack.enter_context(child(f"rate_hz = {rate_hz}\nduration_s = 600", plain("thrust"), out)))
-            for out, rate_hz in rates_hz.items()
-        ]
-        assert max(pool.map(lambda own: lacking_s(*own), children)) <= 0.5
+        for out, rate_hz in rates_hz.items():
+            assert sent_s(out) - len(read_any(Path(out)).signals[0].values) / rate_hz <= 0.5
 
 
 @posix
