@@ -204,6 +204,5 @@ def _fitted(
             theta[m] = np.maximum(theta[m] - covariance[m] / variance * loss, [-np.inf, 0, 0, 0])
             theta[m, LOSS] = adjustable[m, LOSS] = False
             trial = replace(trial, theta=theta, adjustable=adjustable).fitted(1)
-    return (
-        trial if trial.evidence - evidence > to_gain and trial.theta[-1, ZETA] <= HEAVIEST_DAMPING else None
-    )
+    rings = trial.theta[-1, ZETA] <= HEAVIEST_DAMPING and not trial.excerpt.is_too_cut_for(trial.omegas[-1])
+    return trial if rings and trial.evidence - evidence > to_gain else None

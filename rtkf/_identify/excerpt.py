@@ -14,6 +14,7 @@ from rtkf._types import Floats
 
 _MOST_SAMPLES = 2500
 _BLOCKS = 20
+_FEWEST_CYCLES = 3
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class Excerpt:
         stretch = Stretch(y, missing[index], np.zeros(len(y)), noise, 1.0, stage, tuple(starts.tolist()))
         is_burn = total * rate_hz > 2 * STEPS_PER_PERIOD
         return cls(stretch, decimation, index, kept - y, total if is_burn else 0.0)
+
+    def is_too_cut_for(self, omega: float) -> bool:
+        """Whether its pieces are too short to tell so slow an oscillator from the shape of the force."""
+        lengths = np.diff([*self.stretch.starts, len(self.index)])
+        return len(lengths) > 1 and bool(omega * lengths.max() < 2 * np.pi * _FEWEST_CYCLES)
 
 
 def eventful(values: Floats, most: int) -> NDArray[np.intp]:

@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from rtkf import InputError, Mode, design, identify
+from rtkf_drivers.simulated import true_force
 from tests.identify import family
 
 RATE_HZ = 5000
@@ -230,3 +231,9 @@ def test_short_and_degenerate_readings_yield_nothing(kind, count):
 def test_bad_arguments(arguments, words):
     with pytest.raises(InputError, match=words):
         identify(**{"reading": BURN, "rate_hz": RATE_HZ} | arguments)
+
+
+def test_firings_far_apart_are_not_taken_for_cycles_of_a_slow_mode():
+    burn, force = true_force("firing", rate_hz=RATE_HZ), np.zeros(400_000)
+    force[200_000:][: len(burn)], force[330_000:][: len(burn)] = burn, burn / 2
+    assert not assert_finds(noisy(force, STAND[:1], sd=2), STAND[:1]).doubts
