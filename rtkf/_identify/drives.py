@@ -37,11 +37,18 @@ class Measured:
         way_back = force[-1] + (force[0] - force[-1]) * np.sin(np.pi / 2 * blend) ** 2
         self.spectrum = fft.fft(np.concatenate([force, way_back]) - force[0])
         self.angles = 2j * np.pi * fft.fftfreq(length)
+        self._latest = 0.0, self.spectrum, force - force[0]
+
+    def delayed(self, delay: float) -> tuple[NDArray[np.complex128], Floats]:
+        """The spectrum and the samples of the force after this delay, which a fit seldom changes."""
+        if delay != self._latest[0]:
+            spectrum = self.spectrum * np.exp(-self.angles * delay)
+            self._latest = delay, spectrum, fft.ifft(spectrum).real[: self._count]
+        return self._latest[1:]
 
     def responses(self, poles: Poles, timing: Floats) -> Responses:
-        delayed = self.spectrum * np.exp(-self.angles * timing[0])
-        each = fft.ifft(delayed / (self.angles - poles[:, None]))
-        return fft.ifft(delayed).real[: self._count], each[:, : self._count].T
+        spectrum, force = self.delayed(timing[0])
+        return force, fft.ifft(spectrum / (self.angles - poles[:, None]))[:, : self._count].T
 
 
 class Step:
@@ -53,10 +60,13 @@ class Step:
     def responses(self, poles: Poles, timing: Floats) -> Responses:
         rise = max(abs(timing[1]), 1e-3) if len(timing) > 1 else 1e-3
         since = self._times - timing[0] + rise / 2
-        rising, after = np.clip(since, 0, rise)[:, None], np.maximum(since - rise, 0)[:, None]
+        begun, risen = np.searchsorted(since, [0, rise])
+        rising = np.append(since[begun:risen], rise)[:, None]
         ramped = (np.expm1(poles * rising) - poles * rising) / (poles**2 * rise)
-        each = ramped * np.exp(poles * after) + np.expm1(poles * after) / poles
-        return rising[:, 0] / rise, each
+        # Once the step has risen, q rings freely about −1/s.
+        swing = (ramped[-1] + 1 / poles) * np.exp(poles * (since[risen : risen + 1, None] - rise))
+        ringing = swing * waves_of(poles, len(since) - risen) - 1 / poles
+        return np.clip(since / rise, 0, 1), np.vstack([np.zeros((begun, len(poles))), ramped[:-1], ringing])
 
 
 def waves_of(poles: Poles, count: int) -> NDArray[np.complex128]:

@@ -101,7 +101,7 @@ def _rough_delay(model: Transfer) -> float:
 def _strongest_left(model: Transfer, drive: Measured) -> complex:
     """The pole whose response to the force best matches the residual."""
     length = len(drive.spectrum)
-    delayed = drive.spectrum * np.exp(-drive.angles * model.timing[0])
+    delayed = drive.delayed(model.timing[0])[0]
     cross = fft.ifft(fft.fft(model.residual, length) * delayed.conj()).real[: length // 2]
     power = fft.ifft(np.abs(delayed) ** 2).real[: length // 2]
     power[0] /= 2

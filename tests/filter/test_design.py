@@ -116,7 +116,7 @@ def test_any_stand_and_reachable_response_is_stable_with_a_steady_gain_of_1(mode
         assert 0 < design.settling_s < np.inf
         assert abs(design.gain_at(np.zeros(1))[0]) == pytest.approx(1, abs=1e-6)
         rounding = 1e-6 * max(1, design.noise_gain**0.5)  # far below any noise that this design would pass
-        assert rtkf.Filter(design).process(np.full(20_000, 123.456)) == pytest.approx(123.456, rel=rounding)
+        np.testing.assert_allclose(rtkf.Filter(design).process(np.full(20_000, 123.456)), 123.456, rounding)
 
 
 @pytest.mark.parametrize("frequency", [1e-5, 1e-3, 0.1, 0.45])

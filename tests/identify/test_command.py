@@ -13,7 +13,7 @@ from tests.identify import family
 
 RATE_HZ = 5000
 STAND = (Mode(62, 0.02, 0.7), Mode(210, 0.015, 0.3))
-TIME_S = np.arange(4000) / RATE_HZ
+TIME_S = np.arange(3200) / RATE_HZ
 TAP = 3000 * np.exp(-(((TIME_S - 0.1) / 0.001) ** 2))
 
 

@@ -20,11 +20,6 @@ def test_cases_blind(cli, shared, case):
     assert modes_in(result, channel=1) == []  # the true force
 
 
-def test_shares_from_the_tap(cli, shared):
-    result = cli("identify", shared / "cases/thrust_modal_tap.csv", "--input", "true force", "--json")
-    assert family.shares_match(modes_in(result), stand(shared, "thrust_modal_tap"))
-
-
 @pytest.mark.parametrize(
     ("name", "options", "lowest_hz"),
     [

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from rtkf import Mode
 from rtkf._filter.state_space import respond, sample_stand
 from rtkf._noise import noise_sd
-from rtkf._smooth.kalman import smooth
+from rtkf._smooth.kalman import _symmetrise, smooth
 from rtkf._smooth.plant import Plant
 from rtkf._stand import Stand
 
@@ -57,6 +57,14 @@ def test_the_smoother_equals_filterpys_under_changing_variances(count):
     assert result.force == pytest.approx(means[:, 0, 0], abs=1e-7)
     assert result.force_variance == pytest.approx(covariances[:, 0, 0], rel=1e-6)
     assert variances[0] * result.u[0] == pytest.approx(y - means[..., 0] @ h, abs=1e-7)
+
+
+def test_symmetrising_averages_a_corner_with_its_transpose_and_leaves_the_rest():
+    table = np.random.default_rng(0).standard_normal((8, 8))
+    expected = table.copy()
+    expected[:6, :6] = (table[:6, :6] + table[:6, :6].T) / 2
+    _symmetrise(table, 6)
+    assert np.array_equal(table, expected)
 
 
 def test_the_noise_leaves_out_hum_and_can_be_taken_near_the_modes():

@@ -8,6 +8,8 @@ import pytest
 import rtkf
 from bench.scoring import error_percent
 from rtkf._faults import runs
+from tests.identify.family import shares_match
+from tests.identify.test_command import modes_in
 
 
 @pytest.fixture
@@ -63,8 +65,10 @@ def test_blind_accuracy(case, filtered, name, target, arguments):
         assert force[window].max() / force[window][-2000:].mean() == pytest.approx(2, abs=0.05)
 
 
-def test_accuracy_with_the_model_from_a_tap(case, cli, filtered):
-    assert cli("identify", case("thrust_modal_tap")[0], "--input", 3, "--out", "stand.toml").status == 0
+def test_the_shares_from_a_tap_and_the_accuracy_with_them(case, cli, filtered):
+    tap, *_, stand = case("thrust_modal_tap")
+    found = modes_in(cli("identify", tap, "--input", "true force", "--out", "stand.toml", "--json"))
+    assert shares_match(found, [rtkf.Mode(**mode) for mode in stand["modes"]])
     path, _, truth, window, _ = case("thrust_modal")
     assert error_percent(filtered(path, "--column", 2, "--model", "stand.toml")[2], truth, window) <= 0.3
 
@@ -79,16 +83,16 @@ def test_live_accuracy_at_the_best_response(case, filtered, name, target):
     arguments = [f"--mode={':'.join(map(str, mode.values()))}" for mode in stand["modes"]]
     arguments += [f"--discharge-s={stand['discharge_s']}"] * bool(stand["discharge_s"])
     usual_ms = rtkf.design(modes, stand["rate_hz"]).response_ms
-    errors = [
+    errors = (
         error_percent(
             filtered(path, "--column=2", "--method=live", f"--response-ms={ms}", *arguments)[2],
             truth,
             window,
             range(150),
         )
-        for ms in usual_ms * np.geomspace(0.3, 1.2, 7)
-    ]
-    assert min(errors) <= target
+        for ms in usual_ms * np.geomspace(0.3, 1.2, 7)[[3, 4, 2, 5, 1, 6, 0]]  # the likeliest first
+    )
+    assert any(error <= target for error in errors)
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,8 @@ def test_digits_are_those_of_repr(family):
     values = FAMILIES[family](np.random.default_rng(1)).astype(np.float64)
     values = values[np.isfinite(values)]
     written = texts(values)
-    assert list(map(Decimal, written)) == [Decimal(repr(value)) for value in values.tolist()]
+    for ours, theirs in zip(written, map(repr, values.tolist()), strict=True):
+        assert ours == theirs or Decimal(ours) == Decimal(theirs)
     assert max(map(len, written)) < LONGEST_CELL
 
 
