@@ -201,15 +201,14 @@ class Firing:
         channel, burn, figures = self.channel, self.burn, self.figures
         combined = channel.signal.calibration.combined
         rest = slice(burn.lead_in.start, burn.lead_in.stop) if burn.lead_in else None
-        reading = channel.reading
-        if channel.discharge_s:  # the area that was restored is no error
-            from rtkf._filter.discharge import undo_discharge  # loads numba
-
-            zeroed = reading - self._of_reading.zero
-            zeroed[: rest.stop if rest else 0] = 0.0
-            reading = reading + (undo_discharge(zeroed, channel.discharge_s, channel.rate_hz) - zeroed)
         impulse = impulse_uncertainty(
-            reading, channel.estimate, channel.sd, channel.rate_hz, burn.samples, rest
+            channel.reading,
+            channel.estimate,
+            channel.sd,
+            channel.rate_hz,
+            burn.samples,
+            rest,
+            channel.discharge_s,
         )
         peak = math.nan if channel.sd is None else peak_uncertainty(burn.thrust, channel.sd[burn.samples])
         found = {

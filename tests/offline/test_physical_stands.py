@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.signal import bilinear, lfilter
 
 import rtkf
 from bench.physical import shot
@@ -78,4 +79,16 @@ def test_the_impulses_uncertainty_holds_under_coloured_noise():
         noise = np.convolve(rng.standard_normal(3019), np.ones(20), "valid")
         error = (noise[1000:2500] - noise[:1000].mean()).sum() / 1000
         held.append(abs(error) < impulse_uncertainty(noise, None, None, 1000, slice(1000, 2500), slice(1000)))
+    assert 0.9 <= np.mean(held) < 0.99
+
+
+def test_the_impulses_uncertainty_holds_on_a_sensor_that_discharges():
+    rng, tau_s, burn, held = np.random.default_rng(0), 0.3, slice(1000, 2500), []
+    force = np.pad(np.full(1500, 1000.0), (1000, 500))
+    drooping, (above, below) = bilinear([tau_s, 0], [tau_s, 1], 1000), bilinear([tau_s, 1], [tau_s, 0], 1000)
+    for _ in range(200):
+        reading = lfilter(*drooping, force) + rng.normal(7, 2, len(force))
+        estimate = lfilter(above, below, reading - reading[:1000].mean())
+        width = impulse_uncertainty(reading, estimate, None, 1000, burn, slice(1000), [tau_s])
+        held.append(abs((estimate - force)[burn].sum()) / 1000 < width)
     assert 0.9 <= np.mean(held) < 0.99
