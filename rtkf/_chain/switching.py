@@ -136,6 +136,7 @@ class SwitchingFilter:
                     channel=name,
                     start=self._fade_from,
                     modes=[asdict(mode) for mode in now.stand.modes or now.modes],
+                    new_modes=now.modes != was.modes,
                     response_ms=now.response_ms,
                     delay_change_s=(now.delay_ms - was.delay_ms) / 1e3,
                     **({"coupling": asdict(coupling), "reading": now.reading} if coupling else {}),

@@ -40,11 +40,10 @@ class Logbook:
 def _after(standing: _Standing, event: Event) -> _Standing:
     """What stands after an event: the latest zero and tunings, and the lasting doubts."""
     channel, subject = event.details.get("channel"), str(event.details.get("code")).partition(".")[0]
-    if event.kind in _RESOLVES:
+    if event.kind in _RESOLVES:  # but a new response time alone mends no model
+        ended = _RESOLVES[event.kind] if event.details.get("new_modes", True) else None
         left = {
-            key: kept
-            for key, kept in standing.items()
-            if key[0] != _RESOLVES[event.kind] or channel not in (None, key[1])
+            key: kept for key, kept in standing.items() if key[0] != ended or channel not in (None, key[1])
         }
         return left | {(event.kind, channel, None): event}
     if event.kind == "warning" and (subject == "zero" or event.details["span_s"] is None):

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from rtkf import Mode
 from rtkf._chain.planes import Rows
 from rtkf._stream import reports
 from rtkf._stream.monitor import Arm, Retune, SetRecording, Stop, TakeZero
@@ -78,6 +79,18 @@ def test_record_ends_a_file_and_starts_a_numbered_one_that_knows_the_zero(rig):
     assert (second.header.start_s, second.header.start_time) == (0.7, first.header.start_time)
     assert (operator.status.state, operator.status.file) == ("idle", summary.files[1])
     assert (operator.statuses[1].ended, operator.status.ended) == (False, True)
+
+
+@pytest.mark.parametrize(("damping_ratio", "codes"), [(2, ["model.damping"]), (0.02, [])])
+def test_a_later_file_keeps_a_models_doubt_until_the_modes_change(rig, damping_ratio, codes):
+    operator = Operator()
+    commands = {100: Retune(0, (Mode(62, damping_ratio),), 20.0), 2000: SetRecording(False)}
+    script = with_commands(np.zeros(3000), operator, commands | {2500: SetRecording(True)})
+    later = read(
+        rig.run(THRUST.replace("0.02", "2").replace("= 4", "= 30"), script, monitor=operator).files[1]
+    )
+    assert later.logged("retuned")
+    assert [event.details["code"] for event in later.logged("warning")] == codes
 
 
 def test_stop_is_logged_and_drains(rig):
