@@ -1,6 +1,6 @@
 """The running filter: a checked, stateful wrapper over the kernel."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -49,7 +49,9 @@ class Filter:
     def __init__(self, design: Design | Sequence[Design], channels: int | None = None) -> None:
         if isinstance(design, Design):
             design = design.for_channels(channels)
-        self.designs = tuple(design)
+        self.designs = tuple(design) if isinstance(design, Iterable) else (design,)
+        if not all(isinstance(own, Design) for own in self.designs):
+            raise InputError("a filter takes a design. Make one with rtkf.design(modes, rate_hz).")
         self.channels = len(self.designs)
         if not self.designs:
             raise InputError("a filter needs at least one channel")
@@ -102,7 +104,10 @@ class Filter:
         """
         if isinstance(block, MaskedArray):
             block = np.ma.filled(block.astype(_FLOAT64), np.nan)
-        readings = np.asarray(block, _FLOAT64)
+        try:
+            readings = np.asarray(block, _FLOAT64)
+        except (TypeError, ValueError):
+            raise InputError("a block must be an array of numbers. Of a signal, give its `values`.") from None
         shape = readings.shape
         if shape[1:] != (self.channels,) and (len(shape) != 1 or self.channels != 1):
             raise InputError(

@@ -9,10 +9,8 @@ import tomli_w
 
 from rtkf._balance import BalanceTable
 from rtkf._errors import InputError, concerning
-from rtkf._mode import Mode
 from rtkf._model import CalibrationTable, Model, balance_in, joined, with_model
-from rtkf._settings import Settings, keys_of, parse_toml, read_text, suggest, validate
-from rtkf._stand import Stand
+from rtkf._settings import Settings, keys_of, parse_toml, plain, read_text, suggest, validate
 from rtkf._stream.drivers import output_class, source_class
 from rtkf._stream.misplaced import check_places
 from rtkf._stream.shipped import find_setup
@@ -143,21 +141,12 @@ def load_setup(given: SetupLike) -> Setup:
 
 def _as_toml(tables: Mapping[str, Any]) -> str:
     """A dict may hold paths, modes and NumPy's numbers too, and None for a key that is left out."""
-
-    def plain(value: Any) -> Any:
-        value = (
-            vars(value) if isinstance(value, Mode) else value.tolist() if hasattr(value, "tolist") else value
-        )
-        if isinstance(value, Mapping):
-            return {key: plain(entry) for key, entry in value.items() if entry is not None}
-        if isinstance(value, list | tuple | Stand):
-            return list(map(plain, value))
-        return str(value) if isinstance(value, Path) else value
-
     try:
         return tomli_w.dumps(plain(tables))
     except TypeError as error:
-        raise InputError(f"the set-up may hold only text, numbers, lists and dicts: {error}") from None
+        raise InputError(
+            f"the set-up may hold only text, numbers, lists and dicts: {error}. For a model, give its file."
+        ) from None
 
 
 def _check_brackets(written: Mapping[str, Any], path: Path) -> None:
