@@ -11,6 +11,7 @@ from typing import Any
 
 from rtkf._calibration import Calibration
 from rtkf._doubt import Doubt, resolved
+from rtkf._errors import InputError
 from rtkf._model import ChannelModel
 from rtkf._units import newtons_per, spelling
 
@@ -75,6 +76,12 @@ def recalibrate(
             f"{new.factor / carried.factor:.4g}. Give `raw_unit`, the unit that the calibration starts from.",
         )
     return Recalibration(new, doubts)
+
+
+def check_scale(scale: float | None) -> None:
+    """Refuse a --scale that would erase the reading."""
+    if scale is not None and not 0 < abs(scale) < math.inf:
+        raise InputError(f"--scale must be a finite number other than 0, not {scale:g}.")
 
 
 def scale_keys(scale: float, carried: Calibration) -> dict[str, Any]:

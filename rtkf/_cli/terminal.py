@@ -106,11 +106,14 @@ def _plain(value: object) -> object:
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
     """Show a bar on a terminal, and yield the function that takes the fraction done."""
+    if not err.is_terminal:
+        yield lambda done: None
+        return
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
     label_column = TextColumn("{task.description}", markup=False)
     columns = (label_column, BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:
+    with Progress(*columns, console=err, transient=True) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda done: bar.update(task, completed=done)
 

@@ -53,12 +53,12 @@ _STYLE = {
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
     "axes.xmargin": 0,
+    "figure.dpi": 150,
     "font.size": 9,
     "grid.color": RULE,
     "legend.frameon": False,
     "lines.linewidth": 1.2,
     "pdf.fonttype": 42,
-    "savefig.dpi": 150,
     "svg.fonttype": "none",
     "text.color": INK,
     "text.parse_math": False,
@@ -90,6 +90,7 @@ def drawing(path: Path, size_in: tuple[float, float] = (9.0, 6.0)) -> Iterator["
     """
     check_figure_type(path)
     from matplotlib import font_manager, style
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     installed = font_manager.get_font_names()
@@ -97,8 +98,12 @@ def drawing(path: Path, size_in: tuple[float, float] = (9.0, 6.0)) -> Iterator["
     with _style_lock, style.context(["default", _STYLE, {"font.family": fonts}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         figure = Figure(figsize=size_in, layout="constrained")
+        FigureCanvasAgg(figure)  # it measures the text
         yield figure
         _make_plain(figure)
+        if engine := figure.get_layout_engine():  # left to `savefig`, the layout would cost a second drawing
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         with replacing(path) as temporary:
             figure.savefig(temporary, format=path.suffix[1:].lower())
 

@@ -126,9 +126,8 @@ class _Trial:
         raw = np.concatenate(self._kept)
         reading = np.empty_like(raw)
         self._chain.calibrator.apply(raw, reading)
-        measured = (
-            None if stream.can_wait or self._meter.span_s < _SHORTEST_S else self._meter.measure(_JITTER_S)
-        )
+        timed = not stream.can_wait and self._meter.span_s >= _SHORTEST_S
+        measured = self._meter.measure(_JITTER_S) if timed else None
         concerns: dict[str, list[str]] = {}  # each piece of advice, and the channels that it is for
         channels, error = [], self._journal.error
         estimates = Filter(self._chain.filter.designs).process(reading)

@@ -1,6 +1,5 @@
 """What the user says of the stand and the method, and the model that each signal then starts from."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias, get_args
@@ -11,7 +10,7 @@ from rtkf._errors import InputError
 from rtkf._files.record import Record
 from rtkf._filter.discharge import check_time_constants
 from rtkf._model import ChannelModel, Model
-from rtkf._recalibration import is_calibrated_already, scale_keys
+from rtkf._recalibration import check_scale, is_calibrated_already, scale_keys
 from rtkf._signal import Signal
 from rtkf._stand import Matrix, Stand
 from rtkf._units import newtons_per
@@ -38,8 +37,7 @@ class StandOptions:
     as_recorded: bool = False
 
     def __post_init__(self) -> None:
-        if self.scale is not None and not 0 < abs(self.scale) < math.inf:
-            raise InputError(f"--scale must be a finite number other than 0, not {self.scale:g}.")
+        check_scale(self.scale)
 
     def ties(self, recorded: Model | None) -> Model | None:
         """The model that says which channels go together, given that of the recording.

@@ -44,9 +44,7 @@ def identify_signal(
         reading, known = reading.part(part), known and known.part(part)
     found = find_stand(reading, force=known, step=step)
     model = channel_model(signal, found, discharge_s, known)
-    misleading = () if origin is None else misleading_doubts(signal, origin, window_s)
-    inherited = (DoubtTable(code=own.code, message=own.message) for own in misleading)
-    return model.model_copy(update={"doubts": (*model.doubts, *inherited)}), found
+    return _doubting(model, () if origin is None else misleading_doubts(signal, origin, window_s)), found
 
 
 def channel_model(
@@ -74,8 +72,12 @@ def as_recorded(model: ChannelModel, record: Record) -> ChannelModel:
     recorded = record.recorded_model(model.name)
     if recorded and recorded.adds_estimates and set(recorded.sum or ()) <= set(record.names):
         return ChannelModel.model_validate(recorded.stated())
-    doubts = (DoubtTable(code=own.code, message=own.message) for own in uncoupled(recorded))
-    return model.model_copy(update={"doubts": (*model.doubts, *doubts)})
+    return _doubting(model, uncoupled(recorded))
+
+
+def _doubting(model: ChannelModel, doubts: Sequence[Doubt]) -> ChannelModel:
+    tables = (DoubtTable(code=own.code, message=own.message) for own in doubts)
+    return model.model_copy(update={"doubts": (*model.doubts, *tables)})
 
 
 def reading_doubts(signal: Signal) -> tuple[Doubt, ...]:

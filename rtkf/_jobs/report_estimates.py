@@ -10,7 +10,7 @@ from rtkf._figures.drawing import trace
 from rtkf._files.record import Record, RecordStream
 from rtkf._jobs.choosing import Method, StandOptions
 from rtkf._jobs.survey import Survey
-from rtkf._jobs.zeros import Remarks, sound_zeros
+from rtkf._jobs.zeros import UNDONE, Remarks, sound_zeros
 from rtkf._numbers import quantity
 from rtkf._quiet import lead_in
 from rtkf._report.content import Plot
@@ -44,7 +44,7 @@ def estimated(record: Record, stand: StandOptions, progress: Progress) -> tuple[
         sources[model.name] = f"{kind}, for {', '.join(parts) or 'a stand with no modes'}"
         if model.adds_estimates:
             sources[model.name] = f"the weighted sum of the estimates of {', '.join(model.sum or ())}"
-        notes += [note for note in outcome.remarks.notes if "undone" in note]
+        notes += [note for note in outcome.remarks.notes if note.endswith(UNDONE)]
     signals = (
         replace(own, doubts=tuple(doubt for doubt in own.doubts if doubt.code not in FAULT_CODES))
         for own in record.signals

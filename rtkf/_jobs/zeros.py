@@ -13,6 +13,9 @@ from rtkf._quiet import Quiet, lead_in, level_and_noise, moved, tail
 from rtkf._signal import Signal, Zero
 from rtkf._types import Floats
 
+UNDONE = "was taken under load, and has been undone."
+"""How the note on such a zero ends. A report repeats that note."""
+
 _SIGNIFICANT_SD = 6.0
 _HELD_S = 3.0  # a load that has lasted this long may be a weight
 _LARGEST_TARE = 1 / 3  # of the event that follows it
@@ -86,9 +89,7 @@ def sound_zeros(zeros: tuple[Zero, ...], survey: Survey, remarks: Remarks) -> tu
         dropped.append(kept.pop(0))
     for zero in dropped:
         time_s, level = signal.start_s + zero.start / signal.rate_hz, quantity(zero.level, remarks.unit)
-        remarks.notes.append(
-            f"The zero at {time_s:.6g} s, {level}, was taken under load, and has been undone."
-        )
+        remarks.notes.append(f"The zero at {time_s:.6g} s, {level}, {UNDONE}")
     if dropped and not any(_unsteady(zero, signal, remarks) for zero in kept):
         remarks.doubts = tuple(doubt for doubt in remarks.doubts if doubt.code != "zero.unsteady")
     if dropped and not (kept and kept[0].start < dropped[0].start):

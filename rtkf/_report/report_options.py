@@ -8,6 +8,7 @@ from pathlib import Path
 from rtkf._errors import InputError
 from rtkf._figures.drawing import check_targets
 from rtkf._files.record import Motor
+from rtkf._recalibration import check_scale
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,7 @@ class ReportOptions:
                 raise InputError(f"{key} ({_flag(key)}) must be above 0 and finite, not {given[key]:g}.")
         if self.baseline is not None and not math.isfinite(self.baseline):
             raise InputError(f"--baseline must be a finite number, not {self.baseline:g}.")
-        if self.scale is not None and not 0 < abs(self.scale) < math.inf:
-            raise InputError(f"--scale must be a finite number other than 0, not {self.scale:g}.")
+        check_scale(self.scale)
         if self.ambient_kpa is not None and not 0 <= self.ambient_kpa <= 120:
             raise InputError(f"--ambient-kpa is about 101 at sea level, and cannot be {self.ambient_kpa:g}.")
         if self.eng and self.eng.suffix.lower() != ".eng":

@@ -1,24 +1,21 @@
 """What the window asks of a run: notes, the set-up's test data, and saving the unrecorded past."""
 
 import numpy as np
-import pytest
 from numpy.testing import assert_array_equal
 
 import rtkf
 from rtkf._stream.monitor import Arm, Note, SetRecording, TakeZero
-from tests.stream.rig import Operator, Rig, blocks, plain, read
+from tests.stream.conftest import rig
+from tests.stream.rig import Operator, blocks, plain, read
 from tests.stream.test_controls import TRIGGER, pulses, with_commands
+
+__all__ = ["rig"]
 
 
 class Saver(Operator):
     def keep(self, take):
         self.take = take
         return 1500
-
-
-@pytest.fixture
-def rig(tmp_path):
-    return Rig(tmp_path)
 
 
 def test_the_past_is_saved_with_its_raw_numbers_flags_and_zeros_even_after_the_run(rig):

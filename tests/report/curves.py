@@ -1,5 +1,7 @@
 """Small firings whose figures are known exactly."""
 
+from pathlib import Path
+
 import numpy as np
 from scipy import signal
 
@@ -39,6 +41,7 @@ def save(path, t, columns):
     """Write a CSV. `columns` is one array of newtons, or arrays by title."""
     columns = columns if isinstance(columns, dict) else {"thrust [N]": columns}
     table = np.column_stack([t, *columns.values()])
-    header = ",".join(["time [s]", *columns])
-    np.savetxt(path, table, "%.9g", ",", header=header, comments="", encoding="utf-8")
+    row = ",".join(["%.9g"] * table.shape[1]) + "\n"
+    text = ",".join(["time [s]", *columns]) + "\n" + (row * len(table)) % tuple(table.ravel().tolist())
+    Path(path).write_text(text, encoding="utf-8")
     return path

@@ -13,8 +13,10 @@ from rtkf._stream.monitor import TakeZero
 from tests.report.curves import noise, save, times, trapezoid
 from tests.routes.firings import IMPULSE, MODES, codes, in_volts, run
 from tests.routes.firings import save as save_setup
-from tests.stream.conftest import rig  # noqa: F401
+from tests.stream.conftest import rig
 from tests.stream.rig import THRUST, Operator, blocks, ringing
+
+__all__ = ["rig"]
 
 MODE = rtkf.Mode(62, 0.02)
 
@@ -48,7 +50,7 @@ def balance():
     }
 
 
-def operated(rig, setup, command, at, channels=1):  # noqa: F811
+def operated(rig, setup, command, at, channels=1):
     force = np.interp(np.arange(3500), [1000, 1002, 2000, 2010], [0, 1000, 1000, 0])
     reading = ringing(force)[:, None] + np.random.default_rng(0).normal(0, 1, (3500, channels))
     operator = Operator()
@@ -63,7 +65,7 @@ def operated(rig, setup, command, at, channels=1):  # noqa: F811
     return rig.out
 
 
-def test_a_sum_is_made_again_from_its_parts_when_a_zero_is_undone(rig):  # noqa: F811
+def test_a_sum_is_made_again_from_its_parts_when_a_zero_is_undone(rig):
     sums = THRUST.replace("thrust", "side") + '[[channel]]\nname = "total"\nsum = ["thrust", "side"]\n'
     path = operated(rig, THRUST + sums + "[calibration]\nzero_s = 0.15\n", TakeZero(), 1800, channels=2)
     for source in path, rtkf.read(path):
