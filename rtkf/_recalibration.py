@@ -13,7 +13,8 @@ from rtkf._calibration import Calibration
 from rtkf._doubt import Doubt, resolved
 from rtkf._errors import InputError
 from rtkf._model import ChannelModel
-from rtkf._units import newtons_per, spelling
+from rtkf._model.layering import gain_dispute
+from rtkf._units import force_ratio, newtons_per, spelling
 
 _CLEARLY = math.log(2)  # a later starting point must be nearer by this much
 _PLAUSIBLE = math.log(10)  # the largest correction of a reading that is a force already
@@ -43,7 +44,7 @@ def recalibrate(
         return Recalibration(carried, doubts, (f"{note} was not applied.",))
 
     def change(new: Calibration) -> float:
-        return abs(math.log(abs(new.factor / carried.factor / _conversion(carried.unit, model.unit))))
+        return abs(math.log(abs(new.factor / carried.factor / (force_ratio(carried.unit, model.unit) or 1))))
 
     least = min(map(change, starts))
     new = next(start for start in starts if change(start) <= least + _CLEARLY)
@@ -75,6 +76,8 @@ def recalibrate(
             f"The reading was in {carried.unit or 'its unit'} already, and this calibration multiplies it by "
             f"{new.factor / carried.factor:.4g}. Give `raw_unit`, the unit that the calibration starts from.",
         )
+    if "scale" not in stated and (message := gain_dispute(model, 200 * carried.uncertainty)):
+        return doubted("calibration.gain_differs", message)
     return Recalibration(new, doubts)
 
 
@@ -105,7 +108,10 @@ def is_calibrated_already(model: ChannelModel, carried: Calibration) -> bool:
     if "scale" not in model.model_fields_set or model.raw_unit or carried.changes_values:
         return False
     is_force = newtons_per(carried.raw_unit) is not None or carried.raw_unit == model.unit != ""
-    return is_force and abs(math.log(abs(model.scale / _conversion(carried.unit, model.unit)))) > _PLAUSIBLE
+    return (
+        is_force
+        and abs(math.log(abs(model.scale / (force_ratio(carried.unit, model.unit) or 1)))) > _PLAUSIBLE
+    )
 
 
 def _starts(model: ChannelModel, carried: Calibration, from_raw: bool) -> list[Calibration]:
@@ -114,7 +120,7 @@ def _starts(model: ChannelModel, carried: Calibration, from_raw: bool) -> list[C
     stated = model.model_fields_set
 
     def after(stage: Calibration, unit: str) -> Calibration:
-        scale = model.scale if "scale" in stated else _conversion(unit, model.unit)
+        scale = model.scale if "scale" in stated else force_ratio(unit, model.unit) or 1.0
         offset = model.offset * stage.gain if "offset" in stated else stage.offset * scale
         return replace(stage, scale=stage.scale * scale, offset=offset, gain=stage.gain * model.gain)
 
@@ -130,11 +136,6 @@ def _starts(model: ChannelModel, carried: Calibration, from_raw: bool) -> list[C
     if "scale" in stated:
         return [raw] if from_raw else [raw, reading]
     return [after(replace(carried, gain=1.0), carried.unit), raw, reading]
-
-
-def _conversion(unit: str, wanted: str) -> float:
-    have, want = newtons_per(unit), newtons_per(wanted)
-    return have / want if have and want else 1.0
 
 
 def _units(model: ChannelModel, carried: Calibration, new: Calibration) -> tuple[str, str]:

@@ -70,6 +70,12 @@ def newtons_per(unit: str) -> float | None:
     return _NEWTONS.get(spelling(unit))
 
 
+def force_ratio(unit: str, wanted: str) -> float | None:
+    """So many of the `wanted` unit make one `unit`, if both are units of force."""
+    have, want = newtons_per(unit), newtons_per(wanted)
+    return have / want if have and want else None
+
+
 def metres_per(unit: str) -> float | None:
     """The size of a unit of length, or None for any other unit."""
     return _METRES.get(unit)
@@ -84,6 +90,11 @@ def newton_metres_per(unit: str) -> float | None:
 def is_load(unit: str) -> bool:
     """Whether it is a unit of force or of a moment."""
     return bool(newtons_per(unit) or newton_metres_per(unit))
+
+
+def is_electrical(unit: str) -> bool:
+    """Whether it is a unit in which a sensor's signal comes before it is calibrated."""
+    return bool(re.fullmatch(r"[mµμu]?[VA](/V)?|(?i:counts?|lsb)", spelling(unit)))
 
 
 def pascals_per(unit: str) -> float | None:

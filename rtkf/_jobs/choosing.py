@@ -2,23 +2,24 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
+from rtkf._calibration import Calibration
 from rtkf._crosstalk import part_of
 from rtkf._doubt import Doubt
 from rtkf._errors import InputError
 from rtkf._files.record import Record
 from rtkf._filter.discharge import check_time_constants
 from rtkf._model import ChannelModel, Model
-from rtkf._recalibration import check_scale, is_calibrated_already, scale_keys
+from rtkf._model.channel_model import CALIBRATION_KEYS
+from rtkf._model.layering import amounts_in, under_scale
+from rtkf._recalibration import check_scale, is_calibrated_already, recalibrate, scale_keys
 from rtkf._signal import Signal
 from rtkf._stand import Matrix, Stand
-from rtkf._units import newtons_per
+from rtkf._units import newtons_per, spelling
 
 MethodName: TypeAlias = Literal["adaptive", "smooth", "live", "paper"]
 _ModesFrom: TypeAlias = Literal["user", "recording", "signal"]
-
-_CALIBRATION = {"scale", "offset", "gain", "raw_unit", "unit"}
 
 
 @dataclass(frozen=True)
@@ -96,10 +97,10 @@ class Chosen:
 
 
 def choose_model(record: Record, signal: Signal, given: StandOptions, method: Method) -> Chosen:
-    """By default a recording keeps its discharge, spike limit, sum and balance, and for `live` its modes."""
+    """By default a recording keeps its discharge, delay, spike limit and ties, and for `live` its modes."""
     check_time_constants(given.discharge_s, record.rate_hz)
     recorded = record.recorded_model(signal.name)
-    keys = recorded.stated(only={"spike_limit", "sum"}) if recorded else {}
+    keys = recorded.stated(only={"spike_limit", "sum", "delay_ms"}) if recorded else {}
     if signal.discharge_s:
         keys["discharge_s"] = signal.discharge_s
     was_live = record.header is not None and record.header.method == method.name == "live"
@@ -109,9 +110,9 @@ def choose_model(record: Record, signal: Signal, given: StandOptions, method: Me
     )
     modes_from: _ModesFrom = "user"
     doubts: tuple[Doubt, ...] = ()
-    balance = None
+    balance, model = None, ChannelModel(name=signal.name)
     if given.model:
-        model, balance = given.model.channel(signal.name), given.model.balance
+        model, balance = given.model.serving(signal.name, record.names), given.model.balance
         keys |= {key: value for key, value in model.stated().items() if value or key not in keys}
         if not record.is_from_device(signal.name) and is_calibrated_already(model, signal.calibration):
             message = (
@@ -120,10 +121,11 @@ def choose_model(record: Record, signal: Signal, given: StandOptions, method: Me
             )
             doubts = (Doubt("calibration.unused", message, signal.name),)
             keys = {key: value for key, value in keys.items() if key not in ("scale", "offset")}
+            model = model.without("scale", "offset")
     elif given.stand is not None:
         keys |= ChannelModel.of(signal.name, given.stand, exact=True).stated()
     elif recorded and (given.as_recorded or tied or (was_live and recorded.modes)):
-        keys = {key: value for key, value in recorded.stated().items() if key not in _CALIBRATION}
+        keys = {key: value for key, value in recorded.stated().items() if key not in CALIBRATION_KEYS}
         keys["doubts"], modes_from = (), "recording"
         balance = record.model.balance if record.model else None
     else:
@@ -132,14 +134,17 @@ def choose_model(record: Record, signal: Signal, given: StandOptions, method: Me
         del keys["sum"]
     if given.scale and "sum" in keys:  # its parts get the scale
         keys.pop("unit", None)
+    elif given.scale and (corrected := under_scale(keys, model, given.scale)):
+        keys = corrected
     elif given.scale:
+        keys = {key: value for key, value in keys.items() if key != "gain" or not model.gain_converts}
         keys.setdefault("uncertainty_percent", 200 * signal.calibration.uncertainty)
         keys |= scale_keys(given.scale, signal.calibration)
         doubts += () if given.model else unused_matrix(signal)
     elif "scale" not in keys and ("gain" not in keys or newtons_per(signal.unit)):
         keys.pop("unit", None)  # without a calibration, a file's numbers keep their unit
     if given.model:
-        keys |= _in_unit(given.model.channel(signal.name), keys.get("unit", signal.unit))
+        keys |= _amounts(model, keys, signal.calibration)
     if given.discharge_s:
         keys["discharge_s"] = given.discharge_s
     if modes_from == "user" and not (balance and signal.name in balance.names):
@@ -165,11 +170,17 @@ def unused_matrix(signal: Signal) -> tuple[Doubt, ...]:
     return tuple(own for own in signal.doubts if own.code == "calibration.unused" and own.channel is None)
 
 
-def _in_unit(model: ChannelModel, unit: str) -> dict[str, float]:
-    """The model's keys that are amounts of force, for a reading in another unit of force."""
-    ours, theirs = newtons_per(model.unit), newtons_per(unit)
-    amounts = model.stated(only={"impulse", "spike_limit", "noise_sd"})
-    return {key: value * (ours / theirs) for key, value in amounts.items()} if ours and theirs else {}
+def _amounts(model: ChannelModel, keys: dict[str, Any], carried: Calibration) -> dict[str, float]:
+    """The model's amounts for the reading that `keys` make. Those of a model of raw numbers grow with it."""
+    new = recalibrate(ChannelModel.model_validate(keys | {"name": model.name}), carried).calibration
+    of_raw = not model.calibrates and spelling(model.unit) == new.raw_unit != ""
+    return amounts_in(model, new.unit, new.factor if of_raw else 1.0)
+
+
+def scale_with_model(record: Record, signal: Signal, given: StandOptions) -> float:
+    """The newtons for each raw unit that the given scale and the given model make together."""
+    new = recalibrate(choose_model(record, signal, given, Method()).model, signal.calibration).calibration
+    return new.factor * (newtons_per(new.unit) or 1.0)
 
 
 def choose_crosstalk(record: Record, model: Model | None, chosen: list[Chosen]) -> tuple[Matrix | None, str]:

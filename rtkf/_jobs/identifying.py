@@ -17,7 +17,9 @@ from rtkf._model import ChannelModel
 from rtkf._numbers import rounded
 from rtkf._quiet import lead_in
 from rtkf._signal import Signal, window_slice
-from rtkf._units import newtons_per
+from rtkf._units import is_electrical, newtons_per
+
+_SAME_SENSITIVITY = 0.01  # a gain this near to 1 does no harm
 
 
 def identify_signal(
@@ -44,7 +46,14 @@ def identify_signal(
         reading, known = reading.part(part), known and known.part(part)
     found = find_stand(reading, force=known, step=step)
     model = channel_model(signal, found, discharge_s, known)
-    return _doubting(model, () if origin is None else misleading_doubts(signal, origin, window_s)), found
+    doubts = [] if origin is None else misleading_doubts(signal, origin, window_s)
+    if known and is_electrical(known.unit) and found.gain and abs(found.gain - 1) > _SAME_SENSITIVITY:
+        message = (
+            f"The input is in {known.unit}, so the gain holds that sensor's sensitivity and calibrates "
+            "nothing. Record the input with its scale, or delete this doubt and the model's `gain` and units."
+        )
+        doubts.append(Doubt("model.input_unit", message))
+    return _doubting(model, doubts), found
 
 
 def channel_model(

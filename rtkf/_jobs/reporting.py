@@ -14,7 +14,7 @@ from rtkf._errors import InputError
 from rtkf._files.read import offers, read
 from rtkf._files.record import Motor, ReadOptions, Record, RecordStream
 from rtkf._jobs import report_signals
-from rtkf._jobs.choosing import Method, StandOptions
+from rtkf._jobs.choosing import Method, StandOptions, scale_with_model
 from rtkf._jobs.loading import read_options, with_partners
 from rtkf._jobs.report_estimates import estimated, ringing_in_estimate, ringing_in_reading
 from rtkf._report.about import About
@@ -155,6 +155,8 @@ def make_report(
                 "--scale is for one channel. Choose it with --column, or give each its scale in --model."
             )
         scale = report_signals.scale_of_sum(record, picked.names[0], options.scale)
+        if stand.model and not stand.model.channel(picked.names[0]).sum:
+            scale = scale_with_model(record, picked.signals[0], replace(stand, scale=scale))
         options = replace(options, scale=scale)
     others = _partners(picked.names, stand, record)
     record = replace(record.only((*picked.names, *others)), notes=(*picked.notes, *notes))

@@ -1,7 +1,7 @@
 """Stand models: what is known of each channel, as `identify` writes it and set-ups repeat it."""
 
 from rtkf._model.channel_model import ChannelModel, ModeTable, TimeConstants, joined
-from rtkf._model.model_reading import balance_in, model_in, read_model, with_model
+from rtkf._model.model_reading import filled_in, model_in, read_model
 from rtkf._model.whole_model import CalibrationTable, Model, StandTable
 
 __all__ = [
@@ -11,9 +11,8 @@ __all__ = [
     "Model",
     "StandTable",
     "TimeConstants",
-    "balance_in",
+    "filled_in",
     "joined",
     "model_in",
     "read_model",
-    "with_model",
 ]

@@ -24,6 +24,7 @@ from rtkf._numbers import rounded
 from rtkf._settings import Settings, suggest, validate
 from rtkf._stand import Burnout, Stand, Uncertainty
 
+CALIBRATION_KEYS = ("scale", "offset", "gain", "raw_unit", "unit")
 BALANCE_KEYS = {"modes", "response_ms", "lag_ms"}  # the keys that a balance gives its channels
 
 TimeConstants = Annotated[
@@ -198,6 +199,22 @@ class ChannelModel(Settings):
         """As the keys state it. A certificate's 95 % uncertainty is two standard uncertainties."""
         uncertainty = self.uncertainty_percent / 200
         return Calibration(self.raw_unit, self.unit, self.scale, self.offset, self.gain, uncertainty)
+
+    @property
+    def gain_converts(self) -> bool:
+        """Whether its gain turns one unit into another. A model without `raw_unit` shows that by its size."""
+        named = self.raw_unit not in ("", self.unit)
+        return self.scale == 1 and self.gain != 1 and (named or not 0.1 < abs(self.gain) < 10)
+
+    @property
+    def calibrates(self) -> bool:
+        """Whether it turns raw numbers into its unit, by a scale or by a gain."""
+        return self.scale != 1 or self.gain_converts
+
+    def without(self, *keys: str) -> Self:
+        """The same, with these keys left unstated."""
+        kept = {key: value for key, value in self.stated().items() if key not in keys}
+        return self.model_validate(kept).in_balance(self.balance)
 
     def _burnout(self) -> Burnout | None:
         """The propellant is part of the mass that the lowest mode moves, unless the modes say more."""

@@ -1,6 +1,6 @@
 """The model of all channels, and its text as a model file."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from rtkf._balance import BalanceTable
 from rtkf._crosstalk import widened
 from rtkf._doubt import Doubt, distinct
 from rtkf._errors import InputError
-from rtkf._model.channel_model import BALANCE_KEYS, ChannelModel
+from rtkf._model.channel_model import BALANCE_KEYS, CALIBRATION_KEYS, ChannelModel
 from rtkf._settings import Settings, suggest
 from rtkf._stand import Matrix, Stand
 
@@ -144,6 +144,12 @@ class Model:
             return self.channels[0]
         names = ", ".join(map(repr, self.names))
         raise InputError(f"{self.origin} has no channel named {name!r}, only {names}. Rename one to match.")
+
+    def serving(self, name: str, among: Collection[object]) -> ChannelModel:
+        """`channel`, but one that has its namesake `among` the channels lends no other its calibration."""
+        model = self.channel(name)
+        lent = model.name != name and model.name in among
+        return model.without(*CALIBRATION_KEYS, "uncertainty_percent") if lent else model
 
     def __getitem__(self, name: str) -> "Model":
         if self.channel(name).balance:

@@ -26,6 +26,7 @@ _SPOILS: dict[str, set[Basis]] = {
     "estimate.glitch": {"peak", "time"},
     "estimate.ringing": {"peak", "time"},
     "model.damping": {"peak", "time"},
+    "model.input_unit": _FORCES,
     "model.uncoupled": {"peak", "time"},
     "reading.crosstalk": {"peak", "area"},
     "reading.clipped": {"peak", "area"},

@@ -49,7 +49,7 @@ class Lookout:
             journal.warn("reading.clipped", message, self._names[channel])
         for doubt in crosstalk_doubts(self._names, chain.calibrator.crosstalk, clipped, chain.drops_clipped):
             journal.doubt(doubt)
-        for channel in np.flatnonzero(chain.guard.rejected) if chain.guard else ():
+        for channel in np.flatnonzero(chain.guard.rejected).tolist() if chain.guard else ():
             name = self._names[channel]
             journal.warn(
                 "reading.glitch", f"{name} jumped past its spike_limit. The filter skipped that.", name

@@ -9,7 +9,7 @@ import tomli_w
 
 from rtkf._balance import BalanceTable
 from rtkf._errors import InputError, concerning
-from rtkf._model import CalibrationTable, Model, balance_in, joined, with_model
+from rtkf._model import CalibrationTable, Model, filled_in, joined
 from rtkf._settings import Settings, keys_of, parse_toml, plain, read_text, suggest, validate
 from rtkf._stream.drivers import output_class, source_class
 from rtkf._stream.misplaced import check_places
@@ -99,7 +99,7 @@ def load_setup(given: SetupLike) -> Setup:
     driver = _driver(source_class, document.source, where)
     _, source_settings = _split(document.source, SourceTable, driver.settings_model, where)
 
-    tables = [with_model(table, document.model, path.parent) for table in document.channel]
+    tables, shared = filled_in(written, path.parent)
     channels, inputs = [], []
     for number, table in enumerate(tables, 1):
         theirs = Settings if "sum" in table else driver.channel_model
@@ -111,7 +111,6 @@ def load_setup(given: SetupLike) -> Setup:
         inputs.append(Channel(channel.name, number if key is None else key, settings))
     names = [channel.name for channel in channels]
     _check_across_tables(document, names, path)
-    shared = balance_in(written, path.parent)
     balance = None if shared is None else validate(BalanceTable, shared, f"{path}, balance")
     channels = list(joined(channels, balance, str(path)))
     Model(tuple(channels), document.calibration, str(path)).checked()
