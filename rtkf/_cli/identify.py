@@ -66,6 +66,8 @@ def command(
     if out and plot and out.resolve() == plot.resolve():
         raise InputError(f"--out and --plot both name {out}. Give each its own file.")
     check_targets(plot, out, overwrite, [*files, *filter(None, [after, _input_file(known_input)])])
+    if out and _is_setup(out):
+        raise InputError(f"{out} is a set-up, which a model would wipe out. Choose another name.")
     if coupled:
         from rtkf._figures.balance_figures import draw_spectra
         from rtkf._jobs.tapping import model_from_taps
@@ -107,6 +109,15 @@ def command(
     terminal.wrote(out, plot)
 
 
+def _is_setup(path: Path) -> bool:
+    from rtkf._settings import load_toml
+
+    try:
+        return path.is_file() and "source" in load_toml(path)
+    except InputError:
+        return False
+
+
 def _input_file(known_input: str | None) -> Path | None:
     """A column's name may hold anything, so only what names an existing file is taken for one."""
     try:
@@ -117,7 +128,7 @@ def _input_file(known_input: str | None) -> Path | None:
 
 def _read(file: Path, reading: "ReadOptions", known_input: str | None) -> "tuple[Record, Signal | None]":
     """The record without its input, and the input."""
-    record = terminal.read(file, reading, "force")
+    record = terminal.read(file, reading, "force" if known_input else "load")
     if known_input is None:
         return record, None
     if (path := _input_file(known_input)) is not None:

@@ -44,9 +44,7 @@ def _lasting_fault(doubts: list[Doubt]) -> str:
     return _faults(marked(doubts, {"force": {"level"}}).get("force", ()))
 
 
-def measure(
-    history: History, channel: int, span: tuple[int, int], doubts: Iterable[Doubt]
-) -> ChannelReadouts:
+def measure(history: History, channel: int, span: tuple[int, int], doubts: list[Doubt]) -> ChannelReadouts:
     """The read-outs of the estimate from one sample to another, given the doubts about its channel."""
     totals = history.totals(channel, span[0], span[1] + 1)
     ends = sum(history.totals(channel, index, index + 1).sum for index in span)
@@ -64,7 +62,9 @@ def measure(
     }
 
     def reason(key: str) -> str:
-        return "samples missing" if totals.samples <= span[1] - span[0] else _faults(codes.get(key, ()))
+        if totals.samples <= span[1] - span[0]:
+            return "samples missing"
+        return _lasting_fault(doubts) or _faults(codes.get(key, ()))
 
     return ChannelReadouts(*(Readout(value, reason(key)) for key, value in numbers.items()))
 

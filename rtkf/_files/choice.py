@@ -9,7 +9,7 @@ from rtkf._errors import InputError
 from rtkf._files.record import Pick, ReadOptions
 from rtkf._files.table import Kind, Log, Table, listing, quoted
 from rtkf._files.time_column import Time, TimeFinder
-from rtkf._units import newtons_per, pascals_per, spelling
+from rtkf._units import is_load, newtons_per, pascals_per, spelling
 
 
 @dataclass(frozen=True)
@@ -124,6 +124,8 @@ def _column_index(table: Table, key: str | int, option: str) -> int:
 
 def _picked(signals: Sequence[Wanted], pick: Pick, log: Log) -> list[Wanted]:
     forces = [signal for signal in signals if newtons_per(signal.unit)]
+    if forces and pick == "load":
+        forces = [signal for signal in signals if is_load(signal.unit)]
     if pick == "all" or len(signals) in (1, len(forces)):
         return list(signals)
     if forces:

@@ -21,11 +21,11 @@ from rtkf._stand import Coupling, Matrix
 from rtkf._types import Floats
 from rtkf._units import seconds_per
 
-Pick: TypeAlias = Literal["all", "force", "one"]
+Pick: TypeAlias = Literal["all", "force", "load", "one"]
 """Which signals to take when the user names none.
 
 `force` takes those with a unit of force, or all if there are none. `one` does the same, and refuses
-to go on unless that leaves exactly one.
+to go on unless that leaves exactly one. `load` takes moments beside the forces.
 """
 
 

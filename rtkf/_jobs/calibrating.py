@@ -2,17 +2,19 @@
 
 import datetime
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import tomlkit
 
 from rtkf._doubt import Doubt
 from rtkf._errors import InputError
 from rtkf._files.record import Record
 from rtkf._jobs.weighing import Weighings
 from rtkf._numbers import rounded
-from rtkf._settings import suggest
+from rtkf._settings import load_toml, suggest
 from rtkf._stand import Matrix
 from rtkf._static.known_loads import KnownLoad, load_matrix, parse_load
 from rtkf._static.line import CalibrationLine, Contribution, fit_lines
@@ -24,6 +26,7 @@ from rtkf._units import STANDARD_GRAVITY
 
 _GRAVITY_SD = 0.0027 / math.sqrt(3)  # from the equator to the poles, g lies within 0.27 % of the standard
 _SUSPECT = 0.01  # of the range: a strain-gauge cell stays several times closer to its line
+_OFF_LINE = "calibration.off_line"
 _USELESS = 0.1
 _SHORTEST_DISCHARGE_S = 1000.0
 
@@ -169,7 +172,7 @@ class StaticCalibration:
                     f"under the load {self.weighings.loads[worst].text!r}. Check that load, and look for "
                     "friction, a cable that pulls, or an overloaded cell."
                 )
-                yield Doubt("calibration.off_line", message, name)
+                yield Doubt(_OFF_LINE, message, name)
 
     def notes(self) -> Iterator[str]:
         """What the user should know beside the figures."""
@@ -189,7 +192,22 @@ class StaticCalibration:
         """Put the keys into the set-up."""
         if self.refusal:
             raise InputError(self.refusal)
-        edit_setup(path, self.keys, self.crosstalk)
+        tables = {table.get("name"): table for table in load_toml(path).get("channel", ())}
+        keys = {name: own | self._doubts_key(name, tables.get(name, {})) for name, own in self.keys.items()}
+        edit_setup(path, keys, self.crosstalk)
+
+    def _doubts_key(self, name: str, table: Mapping[str, Any]) -> dict[str, object]:
+        """A table's `doubts`, with this calibration's in place of the last one's. Runs inherit them."""
+        old = table.get("doubts", [])
+        new = [own for own in old if own.get("code") != _OFF_LINE]
+        new += [
+            {"code": own.code, "message": own.message} for own in self._departures() if own.channel == name
+        ]
+        entries = tomlkit.array().multiline(bool(new))
+        for own in new:
+            entries.append(entry := tomlkit.inline_table())
+            entry.update(own)
+        return {} if new == old else {"doubts": entries}
 
     def as_json(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -13,7 +13,8 @@ from rtkf._files.read import read, stream
 from rtkf._files.record import ReadOptions, Record, RecordStream
 from rtkf._jobs.choosing import Method, StandOptions
 from rtkf._jobs.estimating import Estimation
-from rtkf._jobs.loading import with_partners
+from rtkf._jobs.loading import pick_for, with_partners
+from rtkf._jobs.report_signals import with_pressure_scale
 from rtkf._recording.header import Event
 from rtkf._recording.writer import Writer, check_output, open_writer
 from rtkf._signal import Signal
@@ -38,23 +39,24 @@ def filter_into(
     """Write the raw numbers, the estimate, and all that is known and doubted of them to `out`."""
     inputs = [path, *stand.files]
     check_output(out, overwrite, inputs)
-    reading = with_partners(path, reading, stand)
+    reading, pick = with_partners(path, reading, stand), pick_for(stand)
     with stage(f"Reading {path.name}") as progress:
         if method.causal and path.is_file() and path.stat().st_size > _LARGEST_READ_WHOLE_BYTES:
-            source = stream(path, reading, progress, pick="force", pressures=True)
+            source = stream(path, reading, progress, pick=pick, pressures=True)
         else:
-            source = RecordStream.of(read(path, reading, progress, pick="force", pressures=True))
+            source = RecordStream.of(read(path, reading, progress, pick=pick, pressures=True))
     carried: list[Signal] = []  # the pressures of the piece that is being filtered
 
     def noted() -> Iterator[Record]:
         for piece in source.pieces():
-            carried[:] = piece.pressures
+            carried[:] = (with_pressure_scale(own, piece, stand) for own in piece.pressures)
             yield piece
 
     with stage("Finding the modes") as progress:
         estimation = Estimation(replace(source, pieces=noted), stand, method, progress)
     assert estimation.head.header
-    extras = (*estimation.head.header.extras, *((own.name, own.unit) for own in source.head.pressures))
+    pressures = (with_pressure_scale(own, source.head, stand) for own in source.head.pressures)
+    extras = (*estimation.head.header.extras, *((own.name, own.unit) for own in pressures))
     header = replace(estimation.head.header, extras=extras)
     with stage(f"Filtering into {out.name}") as progress:
         pieces = estimation.pieces(progress)

@@ -12,13 +12,14 @@ from rtkf._errors import InputError
 from rtkf._files.column_sums import ColumnSums
 from rtkf._files.read import offers
 from rtkf._files.read import read as read_file
-from rtkf._files.record import ReadOptions, Record
+from rtkf._files.record import Pick, ReadOptions, Record
 from rtkf._jobs.choosing import StandOptions
 from rtkf._model import Model, model_in, read_model
 from rtkf._recording.provenance import recorded_model
 from rtkf._recording.reading import describe
 from rtkf._settings import plain, suggest
 from rtkf._stream.shipped import find_setup
+from rtkf._units import newton_metres_per
 
 
 def read(
@@ -70,6 +71,12 @@ def load_model(path: str | Path | Mapping[str, Any]) -> Model:
     if isinstance(path, Mapping):
         return model_in(plain(path), "the model", Path())
     return read_model(find_setup(path))
+
+
+def pick_for(given: StandOptions) -> Pick:
+    """Moments are filtered with the forces, unless a scale or a model is given that is for forces only."""
+    knows_moments = given.model is None or any(newton_metres_per(own.unit) for own in given.model.channels)
+    return "load" if knows_moments and not given.scale else "force"
 
 
 def with_partners(path: Path, reading: ReadOptions, given: StandOptions) -> ReadOptions:

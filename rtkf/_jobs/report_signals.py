@@ -2,13 +2,15 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from rtkf._calibration import Calibration
 from rtkf._doubt import Doubt, resolved
 from rtkf._errors import InputError
 from rtkf._files.record import Record
-from rtkf._jobs.choosing import unused_matrix
+from rtkf._jobs.choosing import StandOptions, unused_matrix
 from rtkf._model import ChannelModel
 from rtkf._recalibration import Recalibration, mixed_doubts, recalibrate, scale_keys
 from rtkf._settings import suggest
@@ -57,13 +59,31 @@ def loads_only(record: Record) -> Record:
     return replace(record.only(loads), notes=(*record.notes, note))
 
 
-def chamber_pressure(record: Record, thrust: str, asked: str | None) -> tuple[Signal | None, list[str]]:
+def with_pressure_scale(signal: Signal, record: Record, stand: StandOptions) -> Signal:
+    """A signal that the given model calls a pressure, with that model's calibration. Any other is as it was.
+
+    So is one that came in a unit of pressure with no record of its calibration, as it may have had this one.
+    """
+    model, old = stand.model, signal.calibration
+    if not (model and signal.name in model.names and pascals_per(model.channel(signal.name).unit)):
+        return signal
+    if pascals_per(signal.unit) and not (old.changes_values or record.is_from_device(signal.name)):
+        return signal
+    found = recalibrate(model.channel(signal.name), old, signal.doubts, model.from_raw)
+    new, raw = found.calibration, (signal.values * old.gain - old.offset) / old.scale
+    values = (raw * new.scale + new.offset) / new.gain
+    return replace(signal, unit=new.unit, values=values, calibration=new, doubts=found.doubts)
+
+
+def chamber_pressure(
+    path: Path, signals: Sequence[Signal], thrust: str, asked: str | None
+) -> tuple[Signal | None, list[str]]:
     """The pressure of that name, or else the only one that can be the chamber's; and notes on the choice."""
-    offered = {own.name: own for own in (*record.signals, *record.pressures) if pascals_per(own.unit)}
+    offered = {own.name: own for own in signals if pascals_per(own.unit)}
     offered.pop(thrust, None)
     if asked is not None and asked not in offered:
         hint = suggest(asked, offered) if offered else "Its heading needs a unit, as in `chamber (psi)`."
-        raise InputError(f"{record.path} has no pressure named {asked!r}. {hint}")
+        raise InputError(f"{path} has no pressure named {asked!r}. {hint}")
     names = [asked] if asked else list(filter(_CHAMBER.search, offered))
     names = names or [name for name in offered if not _ELSEWHERE.search(name)]
     if len(names) == 1:
@@ -92,14 +112,20 @@ def scaled(signal: Signal, scale: float | None) -> tuple[Signal, float | None]:
         scale = found.calibration.factor / old.factor
         doubts += (*found.doubts, *mixed_doubts(signal.name, old, found.calibration))
     signal = replace(signal, doubts=doubts)
-    return times(signal, -1.0) if scale < 0 else signal, abs(scale)
+    return _times(signal, -1.0) if scale < 0 else signal, abs(scale)
 
 
 def _rescaled(name: str, old: Calibration, scale: float) -> Recalibration:
     return recalibrate(ChannelModel(name=name, **scale_keys(scale, old)), old)
 
 
-def times(signal: Signal, factor: float) -> Signal:
+def in_newtons(signal: Signal, scale: float | None) -> Signal:
+    """The signal with any `scale` applied to its numbers."""
+    signal, newtons = scaled(signal, scale)
+    return replace(_times(signal, newtons), unit="N") if newtons else signal
+
+
+def _times(signal: Signal, factor: float) -> Signal:
     """The signal with its reading and its estimate multiplied."""
     estimate = None if signal.estimate is None else factor * signal.estimate
     sd = None if signal.sd is None else abs(factor) * signal.sd
@@ -122,8 +148,10 @@ def scale_of_sum(record: Record, name: str, scale: float) -> float:
     return factors[0] if factors else scale
 
 
-def cropped(record: Record, window_s: tuple[float, float]) -> Record:
+def cropped(record: Record, window_s: tuple[float, float] | None) -> Record:
     """The part of a record between two times on its own axis."""
+    if window_s is None:
+        return record
     part = window_slice(window_s, record.signals[0])
     start_s, end_s = (record.start_s + k / record.rate_hz for k in (part.start, part.stop - 1))
     note = f"Only {start_s:.9g} to {end_s:.9g} s of the file is used."

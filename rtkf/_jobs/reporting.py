@@ -17,9 +17,10 @@ from rtkf._jobs import report_signals
 from rtkf._jobs.choosing import Method, StandOptions, scale_with_model
 from rtkf._jobs.loading import read_options, with_partners
 from rtkf._jobs.report_estimates import estimated, ringing_in_estimate, ringing_in_reading
+from rtkf._jobs.report_signals import with_pressure_scale
 from rtkf._report.about import About
 from rtkf._report.content import Report
-from rtkf._report.curves import prepare
+from rtkf._report.curves import Curves, prepare
 from rtkf._report.eng import format_eng
 from rtkf._report.firing_report import Firing
 from rtkf._report.page import write_page
@@ -144,11 +145,14 @@ def make_report(
         (record,) = with_sums(RecordStream.of(record), stand, Method()).pieces()
     picked = record.only(names) if names else report_signals.loads_only(record) if options.tunnel else record
     picked, more = (picked, []) if names or options.tunnel else report_signals.thrust_only(record)
-    pressure, notes = (
-        (None, [])
-        if options.tunnel
-        else report_signals.chamber_pressure(record, picked.names[0], options.pressure)
-    )
+    pressure, notes = None, list[str]()
+    if not options.tunnel:
+        offered = tuple(
+            with_pressure_scale(own, record, stand) for own in (*record.signals, *record.pressures)
+        )
+        pressure, notes = report_signals.chamber_pressure(
+            record.path, offered, picked.names[0], options.pressure
+        )
     if options.scale:
         if len(picked.names) > 1:
             raise InputError(
@@ -163,12 +167,12 @@ def make_report(
     record, sources = estimated(record, stand, progress)
     record = replace(record.only(picked.names), pressures=(pressure,) if pressure else ())
     more += [doubt for signal in record.signals for doubt in ringing_in_estimate(record, signal)]
-    record = report_signals.cropped(record, options.window_s) if options.window_s else record
     if options.tunnel:
         made = _tunnel_report(record, options, sources, more)
     else:
         made = _firing_report(record, options, sources, more)
-    made = replace(made, notes=[*made.notes, *record.notes], about=About.of(record))
+    notes = list(report_signals.cropped(record, options.window_s).notes)
+    made = replace(made, notes=[*made.notes, *notes], about=About.of(record))
     if options.plot:
         write_page(made, options.plot)
     return made
@@ -191,21 +195,23 @@ def _baseline(options: ReportOptions) -> float | None:
 def _tunnel_report(
     record: Record, options: ReportOptions, sources: dict[str, str], more: list[Doubt]
 ) -> Report:
-    channels, baseline = [], _baseline(options)
-    for signal in record.signals:
-        signal, newtons = report_signals.scaled(signal, options.scale)
-        if newtons:
-            signal = replace(report_signals.times(signal, newtons), unit="N")
-            baseline = baseline and baseline * newtons
-        channels.append(prepare(record, signal, sources.get(signal.name)))
-    made = tunnel_report(record.path, channels, baseline, more)
+    def curves(part: Record) -> list[Curves]:
+        signals = (report_signals.in_newtons(own, options.scale) for own in part.signals)
+        return [prepare(part, own, sources.get(own.name)) for own in signals]
+
+    channels = curves(report_signals.cropped(record, options.window_s))
+    uncut = curves(record) if options.window_s else ()
+    newtons = report_signals.scaled(record.signals[0], options.scale)[1] or 1.0
+    baseline = (given := _baseline(options)) and given * newtons
+    made = tunnel_report(record.path, channels, baseline, more, uncut)
     hints = [hint for plot in made.plots for hint in ringing_in_reading(plot)]
-    return tunnel_report(record.path, channels, baseline, more + hints) if hints else made
+    return tunnel_report(record.path, channels, baseline, more + hints, uncut) if hints else made
 
 
 def _firing_report(
     record: Record, options: ReportOptions, sources: dict[str, str], more: list[Doubt]
 ) -> Report:
+    record = report_signals.cropped(record, options.window_s)
     signal, newtons = report_signals.scaled(record.signals[0], options.scale)
     channel = prepare(record, signal, sources.get(signal.name))
     firing = Firing(record, channel, replace(options, scale=newtons, baseline=_baseline(options)))

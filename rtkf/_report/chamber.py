@@ -60,6 +60,9 @@ class Chamber:
         self.values = dict(zip(CHAMBER_KEYS, found, strict=True))
         own = [doubt for doubt in channel.signal.doubts if doubt.channel and doubt.subject not in _UNUSED]
         own += channel.signal.fault_doubts(burn.samples, "the burn")
+        if self._mean < 0:
+            message = "The pressure falls during the burn. Check its wiring, and the sign of its scale."
+            own.append(Doubt("report.pressure", message, channel.name))
         self.doubts = tuple(replace(doubt, message=str(doubt)) for doubt in own)
 
     def _find_zero(self, burn: Burn, ambient_kpa: float | None) -> None:

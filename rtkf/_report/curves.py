@@ -98,16 +98,16 @@ def prepare(record: Record, signal: Signal, source: str | None = None) -> Curves
     model = record.recorded_model(signal.name)
     discharge_s = model.discharge_s if model else signal.discharge_s
     return Curves(
-        signal, reading, estimate, sd, source or words, _lacks_modes(record, signal.name), discharge_s
+        signal, reading, estimate, sd, source or words, lacks_modes(record, signal.name), discharge_s
     )
 
 
-def _lacks_modes(record: Record, name: str) -> bool:
+def lacks_modes(record: Record, name: str) -> bool:
     """Whether a channel's estimate is known to have been made with no modes, as a first firing's is."""
     model = record.recorded_model(name)
     if model is None or model.modes or any(own.channel == name and own.modes for own in record.retunings):
         return False
-    return not model.adds_estimates or any(_lacks_modes(record, part) for part in model.sum or ())
+    return not model.adds_estimates or any(lacks_modes(record, part) for part in model.sum or ())
 
 
 def _in_step(estimate: Floats, record: Record, signal: Signal) -> tuple[Floats, str]:

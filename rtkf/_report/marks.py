@@ -34,6 +34,7 @@ _SPOILS: dict[str, set[Basis]] = {
     "report.cut": {"area", "time"},
     "report.discharge": _FORCES,
     "report.not_settled": {"level"},
+    "report.pressure": {"peak", "area"},
     "report.propellant": {"mass"},
     "report.residual": {"area"},
     "report.ringing": {"peak"},

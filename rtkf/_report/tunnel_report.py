@@ -21,6 +21,7 @@ from rtkf._units import with_unit
 _HEADS = ("Channel", "Curve", "Peak", "Steady", "Ratio", "Rise time", "Lost", "Clipped")
 _UNSTEADY = 0.2  # standard deviation, of the steady load
 _UNSETTLED = 0.05  # change between the halves of the steady stretch, likewise
+_SIGNIFICANT_SD = 6.0
 _BASES: dict[str, set[Basis]] = {
     "peak": {"peak"},
     "steady": {"level"},
@@ -30,10 +31,20 @@ _BASES: dict[str, set[Basis]] = {
 
 
 def tunnel_report(
-    path: Path, channels: Sequence[Curves], baseline: float | None = None, more: Sequence[Doubt] = ()
+    path: Path,
+    channels: Sequence[Curves],
+    baseline: float | None = None,
+    more: Sequence[Doubt] = (),
+    uncut: Sequence[Curves] = (),
 ) -> Report:
-    """Each channel keeps its unit and sign. `baseline` replaces the zero that each lead-in gives."""
-    runs = [_Run(channel, baseline, more) for channel in channels]
+    """Each channel keeps its unit and sign.
+
+    Args:
+        baseline: Replaces the zero that each lead-in gives.
+        uncut: The channels' whole records, if a window has been cut from them.
+    """
+    earlier = {own.name: _rest(own) for own in uncut}
+    runs = [_Run(channel, baseline, more, earlier.get(channel.name)) for channel in channels]
     sources = dict.fromkeys(channel.source for channel in channels)
     notes = [f"Figures are from {' or '.join(sources)}."]
     if baseline is not None:
@@ -59,16 +70,33 @@ def tunnel_report(
     )
 
 
+def _rest(channel: Curves) -> _quiet.Quiet | None:
+    """The lead-in, if something follows it. A channel that never moves may be under load throughout."""
+    best, quiet = channel.best, _quiet.lead_in(channel.best)
+    if quiet is None or quiet.stop == len(best):
+        return None
+    if channel.estimate is None:
+        return quiet
+    # An estimate may be so smooth that its own wander ends the lead-in, so judge by the reading's noise.
+    away, noise_sd = best - quiet.level, channel.signal.noise_sd
+    moves = (
+        np.abs(away).max() > _SIGNIFICANT_SD * noise_sd or abs(away[len(away) // 2 :].mean()) > noise_sd / 2
+    )
+    return quiet if moves else None
+
+
 class _Run:
     """One channel. The reading is measured over the stretch that the estimate shows to be loaded."""
 
-    def __init__(self, channel: Curves, baseline: float | None, more: Sequence[Doubt]) -> None:
+    def __init__(
+        self, channel: Curves, baseline: float | None, more: Sequence[Doubt], earlier: _quiet.Quiet | None
+    ) -> None:
+        """`earlier` is the lead-in of the whole record, which serves a window that has none of its own."""
         self.channel = channel
-        lead_in = _quiet.lead_in(channel.best)
-        # A channel that never moves may be under a steady load throughout.
-        self.zeroed = lead_in is not None and lead_in.stop < len(channel.best)
-        measured = lead_in.level if lead_in and self.zeroed else 0.0
-        self.zero = measured if baseline is None else baseline
+        lead_in, own = _quiet.lead_in(channel.best), _rest(channel)
+        rest = own or earlier
+        self.zeroed = rest is not None
+        self.zero = baseline if baseline is not None else rest.level if rest else 0.0
         self._reading_zero = channel.reading_zero(self.zero)
         best = channel.best - self.zero
         self.loading = lasting_load.find_loading(best, lead_in)
@@ -86,6 +114,7 @@ class _Run:
             *channel.signal.fault_doubts(self.loading.samples, "the load"),
             *(doubt for doubt in more if doubt.channel == channel.name),
             *(Doubt(code, message, channel.name) for code, message in self._unsteadiness()),
+            *(self._moved(earlier) if earlier and baseline is None else ()),
         )
         steady, top = self.loading.steady, round((self._best.peak_time_s - channel.start_s) * channel.rate_hz)
         stretches = {
@@ -94,9 +123,7 @@ class _Run:
             "rise_time_s": slice(self.loading.samples.start, top + 1),
         }
         self._marks = with_faults(marked(self.doubts, _BASES), channel.signal, stretches)
-        at_rest = (
-            slice(lead_in.start, lead_in.stop) if lead_in and self.zeroed and baseline is None else slice(0)
-        )
+        at_rest = slice(own.start, own.stop) if own and baseline is None else slice(0)
         self._uncertainties = self._half_widths(best, at_rest)
 
     def _half_widths(self, load: Floats, at_rest: slice) -> dict[str, float | None]:
@@ -143,6 +170,15 @@ class _Run:
                 "Record for longer, or choose the stretch with --window A:B."
             )
             yield "report.not_settled", message
+
+    def _moved(self, earlier: _quiet.Quiet) -> Iterator[Doubt]:
+        shift, channel = self.zero - earlier.level, self.channel
+        if abs(shift) > max(_UNSETTLED * abs(self._best.steady), _SIGNIFICANT_SD * earlier.noise_sd):
+            message = (
+                f"The window starts {quantity(shift, channel.unit)} from the first level of the record, "
+                "and was zeroed there. If that was a load, start it earlier, or give --baseline."
+            )
+            yield Doubt("report.zero_moved", message, channel.name)
 
     def _trend(self) -> float:
         steady = self.channel.best[self.loading.steady]

@@ -228,6 +228,14 @@ def test_the_uncertainty_reaches_the_report(calibrate, cli, weights):
     assert made["total_impulse_uncertainty_ns"] == pytest.approx(0.02 * 95, rel=0.05)
 
 
+def test_a_doubtful_calibration_stays_doubted_until_the_next(calibrate, cli, weights):
+    calibrate("--from", weights, "--load", "2.1kg", "--load", "5kg")
+    made = cli("report", weights, "--model", "setup.toml", "--window", ":7", "--json").json
+    assert [doubt["code"] for doubt in made["doubts"]] == ["calibration.off_line"]
+    assert cli("calibrate", "setup.toml", "--from", weights, "--load", "2kg", "--load", "5kg").status == 0
+    assert rtkf.load_model("setup.toml").doubts == ()
+
+
 def test_a_mistyped_load_is_doubted(cli, weights):
     result = cli("calibrate", weights, "--load", "2.1kg", "--load", "5kg", "--json")
     assert [doubt["code"] for doubt in result.json["doubts"]] == ["calibration.off_line"]

@@ -12,8 +12,11 @@ from numpy.testing import assert_array_equal
 import rtkf
 from rtkf._display.file_history import FileHistory
 from rtkf._display.review import Review
+from rtkf._display.viewing import view
+from rtkf._doubt import Doubt
 from rtkf._faults import Flag
 from rtkf._files.record import Record
+from rtkf._jobs.choosing import StandOptions
 from rtkf._recording.header import Event
 from rtkf._signal import Signal, Zero
 from tests.display.rig import MODES, burn, ring
@@ -112,3 +115,21 @@ def test_the_command_says_why_there_can_be_no_window(cli, monkeypatch):
     monkeypatch.setattr("rtkf._display.qt_advice.find_spec", lambda name: None)
     result = cli("view", "a.csv")
     assert (result.status, "the plot extra is not installed" in result.err) == (1, True)
+
+
+def test_a_bad_zero_marks_the_read_outs_and_a_tap_takes_the_files_doubts(qt, qtbot):
+    doubts = Doubt("zero.unsteady", "It moved.", "a", (0, 0.1)), Doubt("file.rate", "Assumed.")
+    review = Review(Record(Path("a.csv"), (Signal("a", "N", burn(1000), 1000, doubts=doubts),)))
+    assert review.between(review.history, 0, (500, 2500)).impulse.doubt == "bad zero"
+    qtbot.addWidget(window := FileWindow(review, None))
+    assert window.traces.reading(0, (0, 999)).doubts == doubts[1:]
+
+
+@pytest.mark.parametrize(("modes", "at_once"), [([], True), (MODES, False)])
+def test_a_recording_made_with_no_modes_is_filtered_at_once(qt, monkeypatch, modes, at_once):
+    shown = []
+    monkeypatch.setattr("rtkf._display.window.viewer.show_file", lambda *given: shown.append(given[2]))
+    signal = Signal("a", "N", burn(1000), 1000, estimate=burn(1000))
+    model = rtkf.load_model({"channel": [{"name": "a", "modes": modes}]})
+    view(Record(Path("a.csv"), (signal,), model=model), StandOptions())
+    assert shown == [at_once]

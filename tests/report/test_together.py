@@ -10,7 +10,7 @@ import rtkf
 from rtkf._recording.header import Event
 from rtkf._signal import Zero
 from rtkf._stream.monitor import TakeZero
-from tests.report.curves import noise, save, times, trapezoid
+from tests.report.curves import noise, opening, rung, save, times, trapezoid
 from tests.routes.firings import IMPULSE, MODES, codes, in_volts, run
 from tests.routes.firings import save as save_setup
 from tests.stream.conftest import rig
@@ -210,3 +210,55 @@ def test_python_takes_what_a_notebook_has_at_hand():
     for slip in (lambda: rtkf.filter_file(record, "b.csv"), lambda: rtkf.report(record, window_s=1)):
         with pytest.raises(rtkf.InputError):
             slip()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_window_on_a_steady_load_is_zeroed_on_the_start_of_the_record(seed):
+    t = times(3, 1000)
+    reading = rung(t, opening(t, 100), 62, 0.05) + noise(t, seed=seed)
+    asked = {"tunnel": True, "rate_hz": 1000, "unit": "N"}
+    stand = rtkf.Mode(62, 0.05)
+    for made in (
+        rtkf.report(reading + 30, stand, window_s=(2, 3), **asked),
+        rtkf.report(reading[2000:], stand, **asked),
+    ):
+        assert made["channels"][0]["steady"] == pytest.approx(100, abs=0.1)
+
+
+def test_a_window_that_is_zeroed_under_load_is_doubted():
+    t = times(6, 500)
+    reading = np.interp(t, [1, 1.1, 4, 4.1], [0, 100, 100, 150]) + noise(t)
+    made = rtkf.report(reading, tunnel=True, rate_hz=500, unit="N", window_s=(2, 6))
+    assert codes(made.doubts) == ["report.zero_moved"]
+
+
+def test_a_model_calibrates_the_pressure_once_and_a_reversed_one_is_marked():
+    t = times()
+    volts = save("a.csv", t, {"thrust [V]": (trapezoid(t) + noise(t)) / 500, "Pc [V]": trapezoid(t, peak=2)})
+
+    def tables(scale):
+        channels = [
+            {"name": "thrust", "scale": 500, "unit": "N"},
+            {"name": "Pc", "scale": scale, "unit": "bar"},
+        ]
+        return {"source": {"driver": "replay", "path": volts}, "channel": channels}
+
+    run(tables(4))
+    rtkf.filter_file("run.tdms", "out.tdms", tables(5))
+    for path in volts, "run.tdms", "out.tdms":
+        assert rtkf.report(path, tables(5))["peak_pressure_pa"] == pytest.approx(10e5, rel=1e-3)
+    assert "report.pressure" in rtkf.report(volts, tables(-5))["marked"]["mean_pressure_pa"]
+
+
+def test_moments_are_filtered_with_the_forces_unless_the_scale_is_for_forces():
+    t = times()
+    save("a.csv", t, {"drag [N]": opening(t), "pitch [N m]": opening(t), "air [degC]": 20 + noise(t)})
+    for scale, names in (None, ("drag", "pitch")), (1.02, ("drag",)):
+        rtkf.filter_file("a.csv", "b.csv", [MODE], method="live", scale=scale, overwrite=True)
+        assert rtkf.read("b.csv").names == names
+
+
+def test_identify_never_replaces_a_set_up(cli):
+    before = Path(save_setup("setup.toml", in_volts())).read_text()
+    assert cli("identify", "a.csv", "--out", "setup.toml", "--overwrite").err.count("is a set-up") == 1
+    assert Path("setup.toml").read_text() == before

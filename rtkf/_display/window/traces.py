@@ -226,10 +226,16 @@ class Traces(QWidget):
         self.measurement.put("  ·  ".join(parts), theme.CAUTION if doubt else theme.INK, theme.PANEL)
 
     def reading(self, index: int, span: tuple[int, int]) -> Signal:
-        """A copy of a channel's reading, from one sample to another."""
+        """A copy of a channel's reading, from one sample to another, with the doubts about its origin."""
         history, channel = self.timebase.history, self.subject.status.channels[index]
         values = history.read(span[0], span[1] + 1, index)[READING].astype(float)
-        return Signal(channel.name, channel.unit, values, history.rate_hz, history.time_s(span[0]))
+        doubts = tuple(
+            doubt
+            for doubt in self.subject.status.doubts
+            if doubt.subject in ("file", "source") and doubt.channel in (None, channel.name)
+        )
+        start_s = history.time_s(span[0])
+        return Signal(channel.name, channel.unit, values, history.rate_hz, start_s, doubts=doubts)
 
     def title_of(self, index: int) -> str:
         """A channel's name and unit."""
