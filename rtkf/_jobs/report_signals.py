@@ -64,7 +64,8 @@ def with_pressure_scale(signal: Signal, record: Record, stand: StandOptions) -> 
 
     So is one that came in a unit of pressure with no record of its calibration, as it may have had this one.
     """
-    model, old = stand.model, signal.calibration
+    stored = {own.name: own.calibration for own in (record.header.channels if record.header else ())}
+    model, old = stand.model, stored.get(signal.name) or signal.calibration
     if not (model and signal.name in model.names and pascals_per(model.channel(signal.name).unit)):
         return signal
     if pascals_per(signal.unit) and not (old.changes_values or record.is_from_device(signal.name)):

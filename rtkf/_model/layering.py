@@ -36,7 +36,9 @@ def under_setup(model: ChannelModel, own: Mapping[str, Any], file: str) -> dict[
             keys |= {key: keys[key] * ratio for key in ("scale", "offset") if key in keys}
         else:
             keys["gain"] /= ratio
-    return keys | ({"doubts": doubts} if doubts else {}) | dict(own)
+    if isinstance(more := own.get("doubts", []), list):  # those of its own calibration add to the model's
+        return keys | dict(own) | ({"doubts": doubts + more} if doubts else {})
+    return keys | dict(own)  # validation will name the fault
 
 
 def under_scale(keys: Mapping[str, Any], model: ChannelModel, scale: float) -> dict[str, Any] | None:

@@ -236,6 +236,17 @@ def test_a_doubtful_calibration_stays_doubted_until_the_next(calibrate, cli, wei
     assert rtkf.load_model("setup.toml").doubts == ()
 
 
+def test_the_doubts_of_a_calibration_do_not_hide_those_of_the_model(calibrate, weights):
+    Path("stand.toml").write_text(
+        '[[channel]]\nname = "thrust"\ndoubts = [{ code = "model.x", message = "X." }]'
+    )
+    calibrate("--from", weights, "--load", "2.1kg", "--load", "5kg", setup=f'model = "stand.toml"\n{SETUP}')
+    assert [doubt.code for doubt in rtkf.load_model("setup.toml").doubts] == [
+        "model.x",
+        "calibration.off_line",
+    ]
+
+
 def test_a_mistyped_load_is_doubted(cli, weights):
     result = cli("calibrate", weights, "--load", "2.1kg", "--load", "5kg", "--json")
     assert [doubt["code"] for doubt in result.json["doubts"]] == ["calibration.off_line"]

@@ -200,6 +200,14 @@ def test_buttons_follow_the_state_of_the_run(open_desk):
     assert "RECORDING" in desk.window.badge.text
 
 
+def test_the_keys_are_listed_once(open_desk):
+    desk = open_desk()
+    desk.press(Key.Key_F1)
+    desk.click("keys")
+    texts = [label.text() for label in desk.window.findChildren(QLabel) if label.isVisible()]
+    assert (texts.count("Zoom in, out"), texts.count("+   -")) == (1, 1)
+
+
 def test_no_single_key_ends_a_recording(open_desk):
     desk = open_desk(has_trigger=True)
     for key in (Key.Key_Z, Key.Key_A, Key.Key_R):

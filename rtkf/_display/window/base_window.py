@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from typing import TypeAlias
 
 from PySide6.QtCore import Qt
@@ -68,8 +69,8 @@ class BaseWindow(QMainWindow):
 
     def bind(self, own: Keys) -> QPushButton:
         """Bind these keys and those of the view, and return the button that lists them."""
-        listed: QDialog
-        keys = {**own, **self._view_keys(), "This list": {"F1 ?": lambda: listed.show()}}
+        listed: Callable[[], QDialog] = cache(lambda: key_list(self, keys))  # made when it is first asked for
+        keys = {**own, **self._view_keys(), "This list": {"F1 ?": lambda: listed().show()}}
         for actions in keys.values():
             for names, action in actions.items():
                 shortcut = QShortcut(self)
@@ -78,10 +79,7 @@ class BaseWindow(QMainWindow):
                 shortcut.setAutoRepeat(names in _REPEATING)
                 shortcut.activated.connect(action)
                 shortcut.activated.connect(self.refresh_numbers)
-        listed = key_list(
-            self, {use: [names.split()[0] for names in actions] for use, actions in keys.items()}
-        )
-        return theme.button("Keys", listed.show, "List the keys (F1)")
+        return theme.button("Keys", lambda: listed().show(), "List the keys (F1)")
 
     def _view_keys(self) -> Keys:
         traces, timebase = self.traces, self.traces.timebase

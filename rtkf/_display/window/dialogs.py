@@ -1,6 +1,6 @@
 """Questions for the operator, and the list of keys. None of them stops the frames."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 from PySide6.QtCore import Qt
@@ -82,13 +82,14 @@ class NoteForm(Notice):
         self._note(self._index, self.words.text().strip())
 
 
-def key_list(parent: QWidget, keys: Mapping[str, Sequence[str]]) -> QDialog:
+def key_list(parent: QWidget, keys: Mapping[str, Actions]) -> QDialog:
     """A dialog that lists each purpose with its keys, as this system names them."""
     dialog = QDialog(parent)
     dialog.setWindowTitle("Keys")
     native = QKeySequence.SequenceFormat.NativeText
     rows = {
-        "   ".join(QKeySequence(name).toString(native) for name in names): use for use, names in keys.items()
+        "   ".join(QKeySequence(names.split()[0]).toString(native) for names in actions): use
+        for use, actions in keys.items()
     }
     form = QFormLayout(dialog)
     form.setContentsMargins(20, 20, 20, 20)
