@@ -24,8 +24,8 @@ def kalman_poles(stand: StateSpace, process_noise: Floats) -> Roots:
     """The poles of the converged filter, for a process covariance in units of the reading's variance.
 
     They are the stable eigenvalues of the Riccati equation's Hamiltonian. It is formed in
-    s = (z − 1)/(z + 1), where poles crowding z = 1 keep their relative accuracy; solving the discrete
-    equation for the gain loses them when a mode is 100 000 times slower than the sample rate.
+    s = (z − 1)/(z + 1), where poles crowding z = 1 keep their relative accuracy. The doubling algorithm,
+    which a balance needs for its gain, is four times slower, and a tuning takes dozens of solutions.
     """
     F, H, identity = stand.transition, stand.outputs[0], np.eye(len(stand.transition))
     inverse = np.linalg.inv(identity + F)

@@ -60,11 +60,11 @@ def test_live_equals_the_library_and_declares_its_delay(filtered):
     assert channel["modes"][0]["share"] is None
 
 
-@pytest.mark.parametrize("method", ["adaptive", "smooth", "live"])
-def test_discharge_is_undone_from_a_zeroed_reading(filtered, method):
+@pytest.mark.parametrize(("method", "stand"), [("adaptive", []), ("smooth", STAND), ("live", STAND)])
+def test_discharge_is_undone_from_a_zeroed_reading(filtered, method, stand):
     reading = drooped(drooped(READING, 0.32), 2) + 40
     result, columns = filtered(
-        reading, "--discharge-s", 0.32, "--discharge-s", 2, "--method", method, "--json"
+        reading, *stand, "--discharge-s", 0.32, "--discharge-s", 2, "--method", method, "--json"
     )
     assert columns[2].sum() == pytest.approx(FORCE.sum(), rel=0.003)
     assert abs(result.json["channels"][0]["left_after"]) < 2
