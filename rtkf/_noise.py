@@ -1,5 +1,7 @@
 """The noise of a reading: the one estimate of it."""
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -30,8 +32,7 @@ def noise_spectrum(values: Floats) -> Floats:
     segments = values[: len(values) // width * width].reshape(-1, width)
     segments = segments[:: 1 + len(segments) // _MOST_SEGMENTS]
     segments = segments[np.isfinite(segments).all(axis=1)]
-    cubics = np.linalg.qr(np.vander(np.linspace(-1, 1, width), 4))[0]
-    taper = np.kaiser(width, min(12, width / 6))
+    cubics, taper = _cubics_and_taper(width)
     spectra = np.fft.rfft((segments - segments @ cubics @ cubics.T) * taper)[:, max(2, width // 16) :]
     power = np.abs(spectra) ** 2 / (taper @ taper)
     power = power[power.mean(axis=1) > 1e-26 * (segments**2).max(axis=1)]  # not padded with a constant
@@ -43,6 +44,12 @@ def noise_spectrum(values: Floats) -> Floats:
     around = np.sort(sliding_window_view(spectrum, 2 * reach + 1))[:, reach]
     around = np.pad(around, reach, mode="edge")
     return np.where(spectrum > _LINE * around, around, spectrum)
+
+
+@cache
+def _cubics_and_taper(width: int) -> tuple[Floats, Floats]:
+    """An orthonormal basis of a segment's trend, and its window. Making them costs more than using them."""
+    return np.linalg.qr(np.vander(np.linspace(-1, 1, width), 4))[0], np.kaiser(width, min(12, width / 6))
 
 
 def block_means(values: Floats, count: int) -> Floats:

@@ -19,6 +19,9 @@ from rtkf._types import Floats
 
 Roots: TypeAlias = NDArray[np.complex128]
 
+_EVEN = np.linspace(0, math.pi, 1025)
+_FAN = np.sinh(np.linspace(-16, 16, 641))  # in half-widths of a peak
+
 
 def kalman_poles(stand: StateSpace, process_noise: Floats) -> Roots:
     """The poles of the converged filter, for a process covariance in units of the reading's variance.
@@ -100,9 +103,9 @@ def gain_at(sos: Floats, angles: Floats) -> Roots:
 
 def resolving_angles(sos: Floats) -> Floats:
     """Frequencies from 0 to π that resolve every peak of the gain, however sharp."""
-    fan = np.sinh(np.linspace(-16, 16, 641))
-    around = [abs(cmath.phase(pole)) + (1 - abs(pole)) * fan for pole in section_poles(sos)]
-    return np.unique(np.clip(np.concatenate([np.linspace(0, math.pi, 1025), *around]), 0, math.pi))
+    poles = section_poles(sos)
+    around = [abs(cmath.phase(pole)) + (1 - abs(pole)) * _FAN for pole in poles[poles.imag >= 0]]
+    return np.unique(np.clip(np.concatenate([_EVEN, *around]), 0, math.pi))
 
 
 def rms_gain(angles: Floats, gain: Roots) -> float:

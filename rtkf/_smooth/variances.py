@@ -119,14 +119,17 @@ def learn(stretch: Stretch, blocks: Floats, parts: Parts, passes: int) -> Learne
     stage = stretch.stage if len(blocks) > 1 else np.zeros_like(stretch.stage)
     unseen = stretch.missing | (stretch.bound != 0)
     is_bounded = stretch.bound.any()
+    least = {part: _LEAST * stretch.noise * stretch.usual(part.row) for part in parts}
     for _ in range(passes):
         variances = stretch.variances(parts, blocks.shape[2] - 1, unseen)
         smoothed = smooth(blocks, stage, stretch.y, variances)
         cost, updated = 0.0, {}
         for part, q in parts.items():
-            updated[part], least = np.empty(len(q)), _LEAST * stretch.noise * stretch.usual(part.row)
+            updated[part] = np.empty(len(q))
             u, D, width = smoothed.u[part.row], smoothed.D[part.row], part.width * stretch.step
-            cost += (part.threshold - 1) / 2 * _update(q, u, D, width, part.threshold, least, updated[part])
+            cost += (
+                (part.threshold - 1) / 2 * _update(q, u, D, width, part.threshold, least[part], updated[part])
+            )
         parts = updated
         if is_bounded:
             unseen = stretch.missing | (stretch.bound * smoothed.u[NOISE] < 0)

@@ -175,7 +175,7 @@ def test_taps_before_and_after_say_how_the_modes_move_in_the_unit_of_whatever_us
     Path("setup.toml").write_text(setup)
     assert read_model(Path("setup.toml")).stand.burnout.impulse == pytest.approx(900)
     assert "go together" in cli("identify", "before.csv", *options).err
-    swapped = cli("identify", "after.csv", "--after", "before.csv", *options)
+    swapped = cli("identify", "after.csv", "--after", "before.csv", "--column", 2, "--impulse", 900)
     assert (swapped.status, "comes first" in " ".join(swapped.err.split())) == (2, True)
 
 

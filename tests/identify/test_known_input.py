@@ -11,7 +11,7 @@ from tests.identify import family
 
 RATE_HZ = 10_000
 STAND = (Mode(62, 0.02, 0.6), Mode(210, 0.015, 0.3))
-TIME_S = np.arange(4500) / RATE_HZ
+TIME_S = np.arange(3500) / RATE_HZ
 
 
 def tap(start_s=0.1):
@@ -142,7 +142,7 @@ def test_a_step_of_unknown_size_and_rise_time(size, rise_s):
 
 
 def test_a_weight_that_is_lifted_again():
-    assert_right(identify(reading_of(500.0 * ((TIME_S > 0.1) & (TIME_S < 0.3))), RATE_HZ, step=True))
+    assert_right(identify(reading_of(500.0 * ((TIME_S > 0.1) & (TIME_S < 0.25))), RATE_HZ, step=True))
 
 
 def test_a_tap_is_not_a_step():
