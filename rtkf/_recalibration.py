@@ -18,6 +18,7 @@ from rtkf._units import force_ratio, newtons_per, spelling
 
 _CLEARLY = math.log(2)  # a later starting point must be nearer by this much
 _PLAUSIBLE = math.log(10)  # the largest correction of a reading that is a force already
+_SLIGHT = math.log(1.25)  # a --scale so near to 1 can only be a correction
 
 
 @dataclass(frozen=True)
@@ -88,10 +89,40 @@ def check_scale(scale: float | None) -> None:
 
 
 def scale_keys(scale: float, carried: Calibration) -> dict[str, Any]:
-    """The model's keys for --scale. One too far from 1 to be a correction starts from the raw unit."""
-    may_correct = carried.changes_values and abs(math.log(abs(scale))) <= _PLAUSIBLE
-    unsure = may_correct or (carried.changes_values and carried.raw_unit == carried.unit)
+    """The model's keys for --scale. It starts from the raw unit, unless it may be meant as a correction."""
+    may_correct = abs(math.log(abs(scale))) <= _PLAUSIBLE or is_nearer_to_one(scale, carried.factor)
+    unsure = carried.changes_values and (may_correct or carried.raw_unit == carried.unit)
     return {"scale": scale, "unit": "N", "raw_unit": "" if unsure else carried.raw_unit}
+
+
+def is_nearer_to_one(scale: float, factor: float) -> bool:
+    """Whether a scale changes a calibration of this factor clearly less by multiplying it than in its place."""
+    return abs(math.log(abs(scale))) + _CLEARLY < abs(math.log(abs(scale / factor)))
+
+
+def under_scale(
+    keys: dict[str, Any], model: ChannelModel, scale: float, carried: Calibration
+) -> tuple[dict[str, Any], tuple[Doubt, ...]]:
+    """A model's keys with --scale laid over them: as a correction of its calibration, or else in its place.
+
+    A recording shows that the model's calibration suits its raw numbers. Other files may be in another unit.
+    """
+    factor, size = model.calibration.factor * (newtons_per(model.unit) or 1.0), abs(math.log(abs(scale)))
+    same_unit = not (model.raw_unit and carried.raw_unit) or spelling(model.raw_unit) == carried.raw_unit
+    may_correct = model.calibrates and same_unit and size <= _PLAUSIBLE and is_nearer_to_one(scale, factor)
+    if may_correct and (carried.changes_values or (size <= _SLIGHT and scale != 1)):
+        if "scale" in keys:
+            return keys | {key: keys[key] * scale for key in ("scale", "offset") if key in keys}, ()
+        return keys | {"gain": model.gain / scale}, ()
+    keys = {key: value for key, value in keys.items() if key != "gain" or not model.gain_converts}
+    message = (
+        f"--scale {scale:g} has replaced the model's {factor:.4g} N for each raw unit. "
+        "Put the scale that is right for this file in the model, and leave --scale out."
+    )
+    return (
+        {"uncertainty_percent": 200 * carried.uncertainty} | keys | scale_keys(scale, carried),
+        (Doubt("calibration.other_unit", message, model.name),) * may_correct,
+    )
 
 
 def mixed_doubts(name: str, old: Calibration, new: Calibration) -> tuple[Doubt, ...]:

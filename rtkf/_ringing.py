@@ -67,7 +67,7 @@ class RingingWatch:
 
     def ignore_before(self, index: int) -> None:
         """Pass over samples that would mislead: clipping makes lines of its own."""
-        self._since = index
+        self._since = max(self._since, index)
 
     def look(self, read: Callable[[int, int], Floats], first: int, end: int, near: int | None = None) -> None:
         """Examine the samples from `first` to `end` that are new. Of too many, take the last or those `near`.

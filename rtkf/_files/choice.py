@@ -36,7 +36,7 @@ class Choice:
 
 
 def choose(
-    table: Table, options: ReadOptions, pick: Pick, log: Log, channels: Sequence[Wanted] = ()
+    table: Table, options: ReadOptions, pick: Pick, log: Log, channels: Sequence[Wanted] = (), pressure_names: Sequence[str] = ()
 ) -> Choice:
     """Choose the time and the signals. `channels` replace the columns as the signals on offer."""
     named = list(dict.fromkeys(_wanted(table, key, channels) for key in options.columns))
@@ -77,7 +77,7 @@ def choose(
     pressures = (
         one
         for one in (*on_offer, *beside)
-        if pascals_per(one.unit)
+        if (pascals_per(one.unit) or one.name in pressure_names)
         and one.index not in taken
         and finder.identity(one.index) == clock
         and not one.name.endswith((" sd", " true"))

@@ -32,11 +32,11 @@ def with_forms(layout: Layout, lines: Sequence[str]) -> Layout:
 
 
 def without_ended_forms(layout: Layout, lines: Sequence[str], at: int) -> Layout:
-    """Drop each form that none of the next few lines has, from `at` on."""
+    """Drop each form whose usual decimals none of the next few lines has, from `at` on."""
     rows = _rows(layout, lines, at, _AGREEING_ROWS)
     fields = (
         replace(field, form="")
-        if all(field.is_misshapen(row[index]) for row in rows if index < len(row))
+        if all(field.has_other_decimals(row[index]) for row in rows if index < len(row))
         else field
         for index, field in enumerate(layout.fields)
     )

@@ -51,6 +51,10 @@ class Field:
         """The cell's number without its sign and thousands marks, and with a point for its decimal mark."""
         return re.sub(rf"[^\w{self.decimal}]", "", annotation(cell)[1]).replace(",", ".")
 
+    def has_other_decimals(self, cell: str) -> bool:
+        """Whether the field has a form, and the cell a number other than 0 without its usual decimals."""
+        return bool(self.form and self.value(cell)) and len(self.digits(cell).partition(".")[2]) != self.decimals
+
     def is_misshapen(self, cell: str) -> bool:
         """Whether it holds a number that lacks the field's form."""
         return (

@@ -32,9 +32,13 @@ def read(
     progress: Progress | None = None,
     *,
     pick: Pick = "all",
-    pressures: bool = False,
+    pressures: Sequence[str] | None = None,
 ) -> Record:
-    """Read a whole file. Any fault of the file or the options raises InputError."""
+    """Read a whole file. Any fault of the file or the options raises InputError.
+
+    Args:
+        pressures: If given, the record also gets the signals of these names or in a unit of pressure.
+    """
     with naming(path):
         reading = Reading(Path(path), options, progress, pick, pressures)
         stored = _Columns(len(reading.indices))
@@ -53,7 +57,7 @@ def stream(
     progress: Progress | None = None,
     *,
     pick: Pick = "all",
-    pressures: bool = False,
+    pressures: Sequence[str] | None = None,
 ) -> RecordStream:
     """Check a file from end to end in constant memory, and return the means to read it in pieces."""
     with naming(path):
@@ -103,15 +107,15 @@ class Reading:
     """The steps that `read`, `stream` and `rtkf info` share: open and choose, `survey`, then `clock`."""
 
     def __init__(
-        self, path: Path, options: ReadOptions, progress: Progress | None, pick: Pick, pressures: bool = False
+        self, path: Path, options: ReadOptions, progress: Progress | None, pick: Pick, pressures: Sequence[str] | None = None
     ) -> None:
         everything = replace(options, columns=(), unit=None)
         self.sums = ColumnSums(options, lambda: [offer.name for offer in offers(path, everything)])
         self.path, options = path, self.sums.options
         self.log = Log(progress=progress) if progress else Log()
         self.table = open_table(path, options, self.log)
-        self.choice = choose(self.table, options, pick, self.log, own.channels(self.table))
-        self._wanted = (*self.choice.signals, *(self.choice.pressures if pressures else ()))
+        self.choice = choose(self.table, options, pick, self.log, own.channels(self.table), pressures or ())
+        self._wanted = (*self.choice.signals, *(self.choice.pressures if pressures is not None else ()))
         self.rows = 0
         self._rate_hz = options.rate_hz
         self._stamps = Stamps()

@@ -114,7 +114,7 @@ class Record:
         model: The model that made its estimate, where that is known.
         crosstalk: The matrix in its calibration, if all the channels that it mixes were read.
         motor: The motor of an `.eng` or `.rse` file.
-        pressures: The file's other signals in a unit of pressure, where a report or `filter` asked for them.
+        pressures: The file's other signals that are pressures, where a report or `filter` asked for them.
     """
 
     path: Path

@@ -244,10 +244,9 @@ class RowParser:
 
     def _is_misshapen(self, index: int, cell: str, chunk: list[str], at: int) -> bool:
         """Whether the cell lacks its field's fixed decimals, and the lines after it still have them."""
-        if self._layout.fields[index].is_misshapen(cell):
+        if self._layout.fields[index].has_other_decimals(cell):
             self._layout = without_ended_forms(self._layout, chunk, at)
-            return bool(self._layout.fields[index].form)
-        return False
+        return self._layout.fields[index].is_misshapen(cell)
 
     def _is_remark(self, line: str, row: list[str], unread: list[int]) -> bool:
         """Whether a line that is no proper row is a remark from where its first number should be."""

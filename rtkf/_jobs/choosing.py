@@ -1,6 +1,6 @@
 """What the user says of the stand and the method, and the model that each signal then starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -12,11 +12,11 @@ from rtkf._files.record import Record
 from rtkf._filter.discharge import check_time_constants
 from rtkf._model import ChannelModel, Model
 from rtkf._model.channel_model import CALIBRATION_KEYS
-from rtkf._model.layering import amounts_in, under_scale
-from rtkf._recalibration import check_scale, is_calibrated_already, recalibrate, scale_keys
+from rtkf._model.layering import amounts_in
+from rtkf._recalibration import check_scale, is_calibrated_already, recalibrate, under_scale
 from rtkf._signal import Signal
 from rtkf._stand import Matrix, Stand
-from rtkf._units import newtons_per, spelling
+from rtkf._units import newtons_per, pascals_per, spelling
 
 MethodName: TypeAlias = Literal["adaptive", "smooth", "live", "paper"]
 _ModesFrom: TypeAlias = Literal["user", "recording", "signal"]
@@ -46,6 +46,11 @@ class StandOptions:
         Given modes take each channel by itself, but a new scale must still reach a sum through its parts.
         """
         return self.model or (recorded if self.stand is None or self.scale else None)
+
+    @property
+    def pressures(self) -> list[str]:
+        """The channels that the model calls pressures, whatever their unit in a file."""
+        return [own.name for own in (self.model.channels if self.model else ()) if pascals_per(own.unit)]
 
     @property
     def files(self) -> list[Path]:
@@ -134,13 +139,9 @@ def choose_model(record: Record, signal: Signal, given: StandOptions, method: Me
         del keys["sum"]
     if given.scale and "sum" in keys:  # its parts get the scale
         keys.pop("unit", None)
-    elif given.scale and (corrected := under_scale(keys, model, given.scale)):
-        keys = corrected
     elif given.scale:
-        keys = {key: value for key, value in keys.items() if key != "gain" or not model.gain_converts}
-        keys.setdefault("uncertainty_percent", 200 * signal.calibration.uncertainty)
-        keys |= scale_keys(given.scale, signal.calibration)
-        doubts += () if given.model else unused_matrix(signal)
+        keys, more = under_scale(keys, model.model_copy(update={"name": signal.name}), given.scale, signal.calibration)
+        doubts += more if given.model else unused_matrix(signal)
     elif "scale" not in keys and ("gain" not in keys or newtons_per(signal.unit)):
         keys.pop("unit", None)  # without a calibration, a file's numbers keep their unit
     if given.model:
@@ -177,10 +178,13 @@ def _amounts(model: ChannelModel, keys: dict[str, Any], carried: Calibration) ->
     return amounts_in(model, new.unit, new.factor if of_raw else 1.0)
 
 
-def scale_with_model(record: Record, signal: Signal, given: StandOptions) -> float:
-    """The newtons for each raw unit that the given scale and the given model make together."""
-    new = recalibrate(choose_model(record, signal, given, Method()).model, signal.calibration).calibration
-    return new.factor * (newtons_per(new.unit) or 1.0)
+def change_by_scale(record: Record, signal: Signal, given: StandOptions) -> float:
+    """The factor by which the given scale changes the reading that the given model makes."""
+    new, old = (
+        recalibrate(choose_model(record, signal, own, Method()).model, signal.calibration).calibration.factor
+        for own in (given, replace(given, scale=None))
+    )
+    return new / old
 
 
 def choose_crosstalk(record: Record, model: Model | None, chosen: list[Chosen]) -> tuple[Matrix | None, str]:

@@ -42,9 +42,9 @@ def filter_into(
     reading, pick = with_partners(path, reading, stand), pick_for(stand)
     with stage(f"Reading {path.name}") as progress:
         if method.causal and path.is_file() and path.stat().st_size > _LARGEST_READ_WHOLE_BYTES:
-            source = stream(path, reading, progress, pick=pick, pressures=True)
+            source = stream(path, reading, progress, pick=pick, pressures=stand.pressures)
         else:
-            source = RecordStream.of(read(path, reading, progress, pick=pick, pressures=True))
+            source = RecordStream.of(read(path, reading, progress, pick=pick, pressures=stand.pressures))
     carried: list[Signal] = []  # the pressures of the piece that is being filtered
 
     def noted() -> Iterator[Record]:

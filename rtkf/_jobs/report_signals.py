@@ -66,11 +66,14 @@ def with_pressure_scale(signal: Signal, record: Record, stand: StandOptions) -> 
     """
     stored = {own.name: own.calibration for own in (record.header.channels if record.header else ())}
     model, old = stand.model, stored.get(signal.name) or signal.calibration
-    if not (model and signal.name in model.names and pascals_per(model.channel(signal.name).unit)):
+    if not (model and signal.name in stand.pressures):
         return signal
+    channel = model.channel(signal.name)
     if pascals_per(signal.unit) and not (old.changes_values or record.is_from_device(signal.name)):
-        return signal
-    found = recalibrate(model.channel(signal.name), old, signal.doubts, model.from_raw)
+        message = f"The file has it in {signal.unit} already, so the model's calibration was not applied."
+        unused = (Doubt("calibration.unused", message, signal.name),) * channel.calibration.changes_values
+        return replace(signal, doubts=(*signal.doubts, *unused))
+    found = recalibrate(channel, old, signal.doubts, model.from_raw)
     new, raw = found.calibration, (signal.values * old.gain - old.offset) / old.scale
     values = (raw * new.scale + new.offset) / new.gain
     return replace(signal, unit=new.unit, values=values, calibration=new, doubts=found.doubts)

@@ -14,7 +14,7 @@ from rtkf._errors import InputError
 from rtkf._files.read import offers, read
 from rtkf._files.record import Motor, ReadOptions, Record, RecordStream
 from rtkf._jobs import report_signals
-from rtkf._jobs.choosing import Method, StandOptions, scale_with_model
+from rtkf._jobs.choosing import Method, StandOptions, change_by_scale
 from rtkf._jobs.loading import read_options, with_partners
 from rtkf._jobs.report_estimates import estimated, ringing_in_estimate, ringing_in_reading
 from rtkf._jobs.report_signals import with_pressure_scale
@@ -103,7 +103,7 @@ def read_for_report(
 ) -> tuple[Record, Sequence[str]]:
     """The record, with the channels that a model ties to the chosen ones, and the names of those chosen."""
     wider = with_partners(path, reading, stand) if reading.columns else reading
-    record = read(path, wider, progress, pressures=not tunnel)
+    record = read(path, wider, progress, pressures=None if tunnel else stand.pressures)
     if wider == reading:
         return record, record.names if reading.columns else ()
     names = [
@@ -159,9 +159,11 @@ def make_report(
                 "--scale is for one channel. Choose it with --column, or give each its scale in --model."
             )
         scale = report_signals.scale_of_sum(record, picked.names[0], options.scale)
-        if stand.model and not stand.model.channel(picked.names[0]).sum:
-            scale = scale_with_model(record, picked.signals[0], replace(stand, scale=scale))
         options = replace(options, scale=scale)
+        if stand.model and not stand.model.channel(picked.names[0]).sum:  # they combine as in `filter`
+            stand = replace(stand, scale=scale)
+            baseline = options.baseline and options.baseline * change_by_scale(record, picked.signals[0], stand)
+            options = replace(options, scale=None, baseline=baseline)
     others = _partners(picked.names, stand, record)
     record = replace(record.only((*picked.names, *others)), notes=(*picked.notes, *notes))
     record, sources = estimated(record, stand, progress)

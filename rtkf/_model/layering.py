@@ -1,11 +1,11 @@
-"""A model's keys beneath those that a set-up or `--scale` gives, so that no calibration is applied twice."""
+"""A model's keys beneath those that a set-up gives, so that no calibration is applied twice."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
 from rtkf._model.channel_model import ChannelModel
-from rtkf._units import force_ratio, is_electrical, newtons_per
+from rtkf._units import force_ratio, is_electrical
 
 
 def under_setup(model: ChannelModel, own: Mapping[str, Any], file: str) -> dict[str, Any]:
@@ -39,16 +39,6 @@ def under_setup(model: ChannelModel, own: Mapping[str, Any], file: str) -> dict[
     if isinstance(more := own.get("doubts", []), list):  # those of its own calibration add to the model's
         return keys | dict(own) | ({"doubts": doubts + more} if doubts else {})
     return keys | dict(own)  # validation will name the fault
-
-
-def under_scale(keys: Mapping[str, Any], model: ChannelModel, scale: float) -> dict[str, Any] | None:
-    """The keys with `scale` as a correction, if it is nearer to 1 than to the model's own calibration."""
-    factor = abs(model.calibration.factor) * (newtons_per(model.unit) or 1.0)
-    if not model.calibrates or abs(math.log(abs(scale) / factor)) <= abs(math.log(abs(scale))):
-        return None
-    if "scale" in keys:
-        return dict(keys) | {key: keys[key] * scale for key in ("scale", "offset") if key in keys}
-    return dict(keys) | {"gain": model.gain / scale}
 
 
 def amounts_in(model: ChannelModel, unit: str, factor: float) -> dict[str, float]:

@@ -43,7 +43,9 @@ def tunnel_report(
         baseline: Replaces the zero that each lead-in gives.
         uncut: The channels' whole records, if a window has been cut from them.
     """
-    earlier = {own.name: _rest(own) for own in uncut}
+    rests = {own.name: (own, _rest(own)) for own in uncut}
+    end_s = channels[0].time_s(len(channels[0].reading) - 1)
+    earlier = {name: rest for name, (own, rest) in rests.items() if rest and own.time_s(rest.stop) <= end_s}
     runs = [_Run(channel, baseline, more, earlier.get(channel.name)) for channel in channels]
     sources = dict.fromkeys(channel.source for channel in channels)
     notes = [f"Figures are from {' or '.join(sources)}."]
@@ -114,7 +116,7 @@ class _Run:
             *channel.signal.fault_doubts(self.loading.samples, "the load"),
             *(doubt for doubt in more if doubt.channel == channel.name),
             *(Doubt(code, message, channel.name) for code, message in self._unsteadiness()),
-            *(self._moved(earlier) if earlier and baseline is None else ()),
+            *(self._moved(earlier, own) if earlier and baseline is None else ()),
         )
         steady, top = self.loading.steady, round((self._best.peak_time_s - channel.start_s) * channel.rate_hz)
         stretches = {
@@ -171,12 +173,17 @@ class _Run:
             )
             yield "report.not_settled", message
 
-    def _moved(self, earlier: _quiet.Quiet) -> Iterator[Doubt]:
-        shift, channel = self.zero - earlier.level, self.channel
+    def _moved(self, earlier: _quiet.Quiet, own: _quiet.Quiet | None) -> Iterator[Doubt]:
+        """Either lead-in may have been under load."""
+        shift, channel = self.zero - (earlier.level if own else 0.0), self.channel
         if abs(shift) > max(_UNSETTLED * abs(self._best.steady), _SIGNIFICANT_SD * earlier.noise_sd):
+            size = quantity(shift, channel.unit)
             message = (
-                f"The window starts {quantity(shift, channel.unit)} from the first level of the record, "
+                f"The window starts {size} from the first level of the record, "
                 "and was zeroed there. If that was a load, start it earlier, or give --baseline."
+                if own
+                else f"The window was zeroed on the start of the record, which reads {size}. "
+                "If that was a load, give --baseline."
             )
             yield Doubt("report.zero_moved", message, channel.name)
 

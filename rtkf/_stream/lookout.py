@@ -8,6 +8,7 @@ import numpy as np
 from rtkf._chain.carrying import crosstalk_doubts
 from rtkf._chain.chain import Chain
 from rtkf._chain.journal import Journal
+from rtkf._faults import Flag
 from rtkf._lull import give_way
 from rtkf._ringing import RingingWatch
 from rtkf._stream.ring import Ring
@@ -28,6 +29,7 @@ class Lookout:
         self._names = [channel.name for channel in chain.channels]
         self._clipped = np.zeros(len(self._names), np.int64)
         self._watches = [self._watch(channel) for channel in range(len(self._names))]
+        self._screened = [0] * len(self._names)  # up to which index clipping has been looked for
         self._turn = 0
         self._started_at = math.inf
 
@@ -41,7 +43,6 @@ class Lookout:
         before, self._clipped = self._clipped, chain.calibrator.clipped.copy()
         clipped = np.flatnonzero(self._clipped > before).tolist()
         for channel in clipped:
-            self._watches[channel].ignore_before(journal.index)
             message = (
                 f"{self._names[channel]} clipped, so its estimate is wrong there and just after. "
                 "Ringing needs room for twice the force: use a wider range."
@@ -90,6 +91,11 @@ class Lookout:
             give_way()
             return np.array([ring.look_back(plane, channel, start, stop) for plane in planes])
 
+        if self._chain.calibrator.clipped[channel]:  # counted before the ring shows it, so ask the flags
+            start, self._screened[channel] = max(first, self._screened[channel]), end
+            flags = ring.stored(ring.storage.flags, channel, start, end)
+            if len(clipped := np.flatnonzero(flags & Flag.CLIPPED)):
+                watch.ignore_before(start + int(clipped[-1]) + 1)
         watch.look(read, first, end)
         if everywhere and watch.modes:  # too much work for any look but the last
             watch.look_in_every_octave(list(read(first, end)), first)

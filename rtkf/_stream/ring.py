@@ -8,11 +8,15 @@ learns of skipped samples from a jump in the sample index.
 """
 
 from collections import deque
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtkf._chain.planes import Rows
 from rtkf._types import Floats
+
+_Item = TypeVar("_Item", bound=np.generic)
 
 
 class Ring:
@@ -74,11 +78,15 @@ class Ring:
         end = self._next_index
         return max(self._unbroken_from, end - self.capacity), end
 
+    def stored(self, plane: NDArray[_Item], channel: int, start: int, stop: int) -> NDArray[_Item]:
+        """A copy of what one of the planes holds in the place of these samples, overwritten or not."""
+        first = (start - self._lead) % self.capacity
+        head = plane[first : first + stop - start, channel]
+        return np.concatenate([head, plane[: stop - start - len(head), channel]])
+
     def look_back(self, plane: Floats, channel: int, start: int, stop: int) -> Floats:
         """A copy of `recent` samples of one of the planes. Any thread may ask: what is overwritten is NaN."""
-        lead = self._lead
-        first = (start - lead) % self.capacity
-        head = plane[first : first + stop - start, channel]
-        values = np.concatenate([head, plane[: stop - start - len(head), channel]])
-        values[: max(0, self._unbroken_from - start, self._reserved - self.capacity + lead - start)] = np.nan
+        values = self.stored(plane, channel, start, stop)
+        intact_from = max(self._unbroken_from, self._reserved - self.capacity + self._lead)
+        values[: max(0, intact_from - start)] = np.nan
         return values

@@ -76,17 +76,21 @@ def fixed_form(examples: Sequence[str]) -> str:
     """The pattern, without a sign, of numbers printed like these, if their decimals are plainly fixed.
 
     Only a fixed format prints a trailing zero, as in 1.50. A number with other decimals has then lost or
-    gained a byte, unless it is a bare 0. If the examples are all equally long, the format may instead fix
-    the count of digits, as in 9.9990, 10.000 and 0.99990.
+    gained a byte, unless it is a bare 0 or has an exponent. It is also sound if it has as many digits as any
+    example, as when a meter changes its range from 999.99 to 1107.1, or from 9.9990 to 0.99990.
     """
     matches = [match for match in map(_FIXED_POINT.fullmatch, examples) if match]
     counts = {len(match[2]) for match in matches}
     if len(matches) < len(examples) or len(counts) != 1 or not any(match[2][-1] == "0" for match in matches):
         return ""
-    forms = [rf"\d++\.\d{{{counts.pop()}}}", "0"]
-    if len(lengths := {len(match[1].lstrip("0")) for match in matches}) == 1 and matches[0][1][0] != "0":
-        digits = lengths.pop() - 1
-        forms += [rf"(?=[\d.]{{{digits + 1}}}(?![\d.]))\d++\.\d++", rf"0\.0*+\d{{{digits}}}"]
+    lengths = {len(match[1].replace(".", "").lstrip("0")) for match in matches}
+    decimals, digits = counts.pop(), max(lengths)
+    if not digits:  # a program may print its zeros in a way of their own
+        return ""
+    least = max(4, digits if digits >= decimals else decimals + 1)
+    forms = [rf"\d++\.\d{{{decimals}}}", "0", r"\d\.?+\d*+[eE][-+]?\d++", rf"(?=[1-9][\d.]{{{least}}})\d++\.\d++"]
+    if lengths == {least}:
+        forms.append(rf"0\.0*+\d{{{least}}}")
     return rf"(?:{'|'.join(forms)})(?![\d.])"
 
 

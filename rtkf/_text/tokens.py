@@ -155,7 +155,7 @@ def is_comment(line: str, separator: str = "") -> bool:
 
 def is_comment_among_rows(line: str, separator: str = "") -> bool:
     """Among rows, a mark just before a number is damage, or strikes out a sample that still took its time."""
-    return is_comment(line, separator) and not re.match(r"\s*.[-\d.]", line)
+    return is_comment(line, separator) and not re.match(r"\s*.-?\.?\d", line)
 
 
 def is_remark(line: str, sample: str) -> bool:

@@ -109,6 +109,23 @@ def test_decimals_that_the_program_changed_are_no_damage(tmp_path, later):
     assert from_port(data, [1])[0].tolist() == list(map(float, texts))
 
 
+@pytest.mark.parametrize(
+    ("usual", "peak"),
+    [("0.35010", "1023.4"), ("999.90", "1107.1"), ("0.3500", "-2.2E-5"), ("0.3500", "1e-05"), ("0.00", "12.5")],
+)
+def test_a_short_peak_in_another_range_is_no_damage(tmp_path, usual, peak):
+    texts = [usual] * 120 + [peak] * 2 + [usual] * 9
+    data = "".join(f"{text}\n" for text in texts).encode()
+    assert from_file(tmp_path, data)[0].tolist() == list(map(float, texts))
+    assert from_port(data, [1])[0].tolist() == list(map(float, texts))
+
+
+@pytest.mark.parametrize("comment", ["#-----", "#...", "# 1"])
+def test_a_rule_or_dots_after_a_comment_mark_take_no_time(tmp_path, comment):
+    data = ("1.50,2\n" * 20 + f"{comment}\n" + "1.50,2\n" * 9).encode()
+    assert_array_equal([from_port(data, [1, 2]), from_file(tmp_path, data)], [[[1.5] * 29, [2] * 29]] * 2)
+
+
 def test_numbers_typed_by_hand_need_no_fixed_decimals(tmp_path):
     texts = ["1.50"] * 30 + ["2.5", "1.50", "3", "1.50"]
     assert from_file(tmp_path, "\n".join([*texts, ""]))[0].tolist() == list(map(float, texts))

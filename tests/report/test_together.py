@@ -232,6 +232,16 @@ def test_a_window_that_is_zeroed_under_load_is_doubted():
     assert codes(made.doubts) == ["report.zero_moved"]
 
 
+def test_a_record_that_starts_with_the_wind_on_lends_no_zero_silently():
+    t = times(6, 500)
+    reading = np.interp(t, [3, 3.1], [100, 150]) + noise(t)
+    asked = {"tunnel": True, "rate_hz": 500, "unit": "N"}
+    within = rtkf.report(reading, window_s=(1, 2.5), **asked)
+    assert within["channels"][0]["steady"] == pytest.approx(100, abs=0.1)
+    assert codes(rtkf.report(reading, window_s=(4, 6), **asked).doubts) == ["report.zero_moved"]
+    assert codes(rtkf.report(reading - 100, window_s=(4, 6), **asked).doubts) == []
+
+
 def test_a_model_calibrates_the_pressure_once_and_a_reversed_one_is_marked():
     t = times()
     volts = save("a.csv", t, {"thrust [V]": (trapezoid(t) + noise(t)) / 500, "Pc [V]": trapezoid(t, peak=2)})
@@ -247,6 +257,10 @@ def test_a_model_calibrates_the_pressure_once_and_a_reversed_one_is_marked():
     rtkf.filter_file("run.tdms", "out.tdms", tables(5))
     for path in volts, "run.tdms", "out.tdms":
         assert rtkf.report(path, tables(5))["peak_pressure_pa"] == pytest.approx(10e5, rel=1e-3)
+    rtkf.filter_file(volts, "thrust.tdms", tables(5), columns="thrust")
+    for made in rtkf.report("thrust.tdms"), rtkf.report(volts, tables(5), columns="thrust", pressure="Pc"):
+        assert made["peak_pressure_pa"] == pytest.approx(10e5, rel=1e-3)
+    assert "calibration.unused" in codes(rtkf.report("thrust.tdms", tables(6)).doubts)
     assert "report.pressure" in rtkf.report(volts, tables(-5))["marked"]["mean_pressure_pa"]
 
 

@@ -52,7 +52,8 @@ def test_a_scale_on_top_of_a_gain_from_volts_is_doubted(keys):
         (TO_NEWTONS, 1.02, 1.02),
         (RELEASED, 505, 1.01),
         ({"scale": 400, "unit": "N"}, 500, 1),
-        ({"scale": 0.5, "unit": "kN"}, 0.5, 0.5),
+        ({"scale": 0.5, "unit": "kN"}, 0.9, 0.9),
+        ({"scale": 500, "unit": "N"}, 100, 0.2),
         ({"scale": 500, "unit": "N"}, 1.02, 1.02),
         ({"gain": 0.9, "unit": "N"}, 450, 1),
     ],
@@ -64,6 +65,29 @@ def test_filter_and_report_make_the_same_of_a_scale_and_a_model(keys, scale, fac
     rtkf.filter_file(path, "out.tdms", model(**keys), method="smooth", scale=scale)
     assert outcome("out.tdms") == sound(factor)
     assert outcome(path, "model.toml", scale=scale) == sound(factor)
+
+
+@pytest.mark.parametrize(("scale", "doubts"), [(20, []), (0.5, ["calibration.other_unit"]), (1, ["calibration.other_unit"])])
+def test_a_scale_for_a_file_in_another_unit_replaces_the_models(scale, doubts):
+    path = save_csv("other.csv", run(in_volts())["thrust"].values / scale, "counts")
+    rtkf.filter_file(path, "out.tdms", model(scale=500, unit="N"), method="smooth", scale=scale)
+    assert outcome("out.tdms") == (sound()[0], doubts)
+    assert outcome(path, "model.toml", scale=scale) == (sound()[0], doubts)
+    assert outcome(path, model(**TO_NEWTONS), scale=scale) == sound()
+
+
+@pytest.mark.parametrize(("recorded", "scale", "doubts"), [(5e5, 1e-3, ["calibration.twice"]), (5, 500, [])])
+def test_a_scale_far_from_1_corrects_a_recording_only_with_a_doubt(recorded, scale, doubts):
+    run(in_volts(channel={"scale": recorded}))
+    rtkf.filter_file("run.tdms", "out.tdms", method="live", scale=scale)
+    assert outcome("out.tdms") == (sound()[0], doubts)
+    assert outcome("run.tdms", scale=scale) == (sound()[0], doubts)
+
+
+@pytest.mark.parametrize(("keys", "baseline"), [({}, 0.07), ({"scale": 400, "unit": "N"}, 28)])
+def test_a_baseline_is_of_the_reading_before_the_scale(keys, baseline):
+    path = save_csv("volts.csv", run(in_volts())["thrust"].raw, "V")
+    assert outcome(path, model(**keys), scale=500, baseline=baseline) == sound()
 
 
 def test_a_taps_gain_that_contradicts_the_weights_is_doubted():

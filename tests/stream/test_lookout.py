@@ -1,6 +1,7 @@
 """The warning that ringing remains, on a seeded family of stands."""
 
 import re
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from rtkf._ringing import RingingWatch, ringing_left
 from rtkf._signal import Signal
 from rtkf._stream import lookout
 from rtkf._stream.monitor import Retune
+from rtkf._stream.ring import Ring
 from tests.display.rig import burn, clean, ring
 from tests.stream.rig import THRUST, Operator, blocks, wait_until
 
@@ -103,11 +105,21 @@ def test_a_runs_doubt_stands_until_the_model_changes_though_the_ring_has_wrapped
     assert 8.5 < summary.doubts[0].span_s[0] < 11
 
 
-def test_the_harmonics_of_clipping_are_not_blamed_on_the_model(rig):
+@pytest.mark.parametrize("size", [50, 8000])
+def test_the_harmonics_of_clipping_are_not_blamed_on_the_model(rig, monkeypatch, size):
+    looked, look, commit = threading.Event(), lookout.Lookout.look, Ring.commit
+
+    def commit_after_a_look(*arguments):  # a block's clipping is counted before the ring shows it
+        looked.clear()
+        assert size == 50 or looked.wait(5)
+        commit(*arguments)
+
+    monkeypatch.setattr(lookout.Lookout, "look", lambda *args, **keys: (look(*args, **keys), looked.set()))
+    monkeypatch.setattr(Ring, "commit", commit_after_a_look)
     reading = np.minimum(ring(burn(2000, 4), (Mode(60, 0.008), Mode(140, 0.02)), 2000), 1300)
     modes = "[{ frequency_hz = 60, damping_ratio = 0.008 }, { frequency_hz = 140, damping_ratio = 0.02 }]"
     stream = {"rate_hz": 2000.0, "limits": ((-1300, 1300),)}
-    summary = rig.run(f'[[channel]]\nname = "a"\nmodes = {modes}\n', blocks(reading), stream=stream)
+    summary = rig.run(f'[[channel]]\nname = "a"\nmodes = {modes}\n', blocks(reading, size), stream=stream)
     assert [doubt.code for doubt in summary.doubts] == ["reading.clipped"]
     assert [doubt.code for doubt in rtkf.report(rig.out, unit="N").doubts] == ["reading.clipped"]
 
