@@ -96,7 +96,7 @@ def scale_keys(scale: float, carried: Calibration) -> dict[str, Any]:
 
 
 def is_nearer_to_one(scale: float, factor: float) -> bool:
-    """Whether a scale changes a calibration of this factor clearly less by multiplying it than in its place."""
+    """Whether a scale changes this factor clearly less by multiplying it than by replacing it."""
     return abs(math.log(abs(scale))) + _CLEARLY < abs(math.log(abs(scale / factor)))
 
 

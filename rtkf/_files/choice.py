@@ -36,7 +36,12 @@ class Choice:
 
 
 def choose(
-    table: Table, options: ReadOptions, pick: Pick, log: Log, channels: Sequence[Wanted] = (), pressure_names: Sequence[str] = ()
+    table: Table,
+    options: ReadOptions,
+    pick: Pick,
+    log: Log,
+    channels: Sequence[Wanted] = (),
+    pressure_names: Sequence[str] = (),
 ) -> Choice:
     """Choose the time and the signals. `channels` replace the columns as the signals on offer."""
     named = list(dict.fromkeys(_wanted(table, key, channels) for key in options.columns))

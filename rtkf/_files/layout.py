@@ -53,7 +53,9 @@ class Field:
 
     def has_other_decimals(self, cell: str) -> bool:
         """Whether the field has a form, and the cell a number other than 0 without its usual decimals."""
-        return bool(self.form and self.value(cell)) and len(self.digits(cell).partition(".")[2]) != self.decimals
+        return (
+            bool(self.form and self.value(cell)) and len(self.digits(cell).partition(".")[2]) != self.decimals
+        )
 
     def is_misshapen(self, cell: str) -> bool:
         """Whether it holds a number that lacks the field's form."""

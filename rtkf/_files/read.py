@@ -107,7 +107,12 @@ class Reading:
     """The steps that `read`, `stream` and `rtkf info` share: open and choose, `survey`, then `clock`."""
 
     def __init__(
-        self, path: Path, options: ReadOptions, progress: Progress | None, pick: Pick, pressures: Sequence[str] | None = None
+        self,
+        path: Path,
+        options: ReadOptions,
+        progress: Progress | None,
+        pick: Pick,
+        pressures: Sequence[str] | None = None,
     ) -> None:
         everything = replace(options, columns=(), unit=None)
         self.sums = ColumnSums(options, lambda: [offer.name for offer in offers(path, everything)])

@@ -162,7 +162,9 @@ def make_report(
         options = replace(options, scale=scale)
         if stand.model and not stand.model.channel(picked.names[0]).sum:  # they combine as in `filter`
             stand = replace(stand, scale=scale)
-            baseline = options.baseline and options.baseline * change_by_scale(record, picked.signals[0], stand)
+            baseline = options.baseline and options.baseline * change_by_scale(
+                record, picked.signals[0], stand
+            )
             options = replace(options, scale=None, baseline=baseline)
     others = _partners(picked.names, stand, record)
     record = replace(record.only((*picked.names, *others)), notes=(*picked.notes, *notes))

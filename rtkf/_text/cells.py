@@ -88,7 +88,13 @@ def fixed_form(examples: Sequence[str]) -> str:
     if not digits:  # a program may print its zeros in a way of their own
         return ""
     least = max(4, digits if digits >= decimals else decimals + 1)
-    forms = [rf"\d++\.\d{{{decimals}}}", "0", r"\d\.?+\d*+[eE][-+]?\d++", rf"(?=[1-9][\d.]{{{least}}})\d++\.\d++"]
+    forms = [
+        rf"\d++\.\d{{{decimals}}}",
+        "0",
+        r"\d\.?+\d*+[eE][-+]?\d++",
+        rf"(?=[1-9][\d.]{{{least}}})\d++\.\d{{1,{decimals}}}",
+        rf"(?=[1-9][\d.]{{{least}}}(?![\d.]))\d++\.\d++",
+    ]
     if lengths == {least}:
         forms.append(rf"0\.0*+\d{{{least}}}")
     return rf"(?:{'|'.join(forms)})(?![\d.])"

@@ -111,7 +111,13 @@ def test_decimals_that_the_program_changed_are_no_damage(tmp_path, later):
 
 @pytest.mark.parametrize(
     ("usual", "peak"),
-    [("0.35010", "1023.4"), ("999.90", "1107.1"), ("0.3500", "-2.2E-5"), ("0.3500", "1e-05"), ("0.00", "12.5")],
+    [
+        ("0.35010", "1023.4"),
+        ("999.90", "1107.1"),
+        ("0.3500", "-2.2E-5"),
+        ("0.3500", "1e-05"),
+        ("0.00", "12.5"),
+    ],
 )
 def test_a_short_peak_in_another_range_is_no_damage(tmp_path, usual, peak):
     texts = [usual] * 120 + [peak] * 2 + [usual] * 9

@@ -67,7 +67,9 @@ def test_filter_and_report_make_the_same_of_a_scale_and_a_model(keys, scale, fac
     assert outcome(path, "model.toml", scale=scale) == sound(factor)
 
 
-@pytest.mark.parametrize(("scale", "doubts"), [(20, []), (0.5, ["calibration.other_unit"]), (1, ["calibration.other_unit"])])
+@pytest.mark.parametrize(
+    ("scale", "doubts"), [(20, []), (0.5, ["calibration.other_unit"]), (1, ["calibration.other_unit"])]
+)
 def test_a_scale_for_a_file_in_another_unit_replaces_the_models(scale, doubts):
     path = save_csv("other.csv", run(in_volts())["thrust"].values / scale, "counts")
     rtkf.filter_file(path, "out.tdms", model(scale=500, unit="N"), method="smooth", scale=scale)
