@@ -35,6 +35,9 @@ class _Identified(Identification):
 
     model: ChannelModel | None = field(default=None, repr=False)
 
+    def as_model(self) -> Model:
+        return _model_of([("force", self)])
+
 
 def identify(
     reading: Samples,

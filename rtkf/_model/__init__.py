@@ -1,7 +1,7 @@
 """Stand models: what is known of each channel, as `identify` writes it and set-ups repeat it."""
 
 from rtkf._model.channel_model import ChannelModel, ModeTable, TimeConstants, joined
-from rtkf._model.model_reading import filled_in, model_in, read_model
+from rtkf._model.model_reading import filled_in, holds_a_model, model_in, read_model
 from rtkf._model.whole_model import CalibrationTable, Model, StandTable
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "StandTable",
     "TimeConstants",
     "filled_in",
+    "holds_a_model",
     "joined",
     "model_in",
     "read_model",

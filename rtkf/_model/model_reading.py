@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from pydantic import Field
 
@@ -19,6 +19,13 @@ class _ModelFile(Settings):
     channel: tuple[ChannelModel, ...] = Field(min_length=1)
     balance: BalanceTable | None = None
     calibration: CalibrationTable = CalibrationTable()
+
+
+@runtime_checkable
+class _Modelled(Protocol):
+    """What `rtkf.identify` returns."""
+
+    def as_model(self) -> Model: ...
 
 
 def read_model(path: Path) -> Model:
@@ -50,14 +57,17 @@ def filled_in(setup: Mapping[str, Any], folder: Path, via: tuple[Path, ...] = ()
     tables, balances = [], []
     names = [table.get("name") for table in setup["channel"] if isinstance(table, dict)]
     for table in setup["channel"]:
-        file = table.get("model", setup.get("model")) if isinstance(table, dict) else None
-        if isinstance(file, str) and "name" in table:  # or else validation names the fault
-            whole = _lent_model(folder / file, via)
+        given = table.get("model", setup.get("model")) if isinstance(table, dict) else None
+        if (
+            isinstance(given, str | Model | _Modelled) and "name" in table
+        ):  # or else validation names the fault
+            whole = _lent_model(given, folder, via)
             balances += [whole.balance] if whole.balance else []
             # A balance's model need not know the hammer, nor any model a sum.
             if table["name"] in whole.names or "model" in table or not (whole.balance or "sum" in table):
                 own = {key: value for key, value in table.items() if key != "model"}
-                table = under_setup(whole.serving(table["name"], names), own, file)
+                origin = given if isinstance(given, str) else whole.origin
+                table = under_setup(whole.serving(table["name"], names), own, origin)
         tables.append(table)
     balance = setup.get("balance")
     if balances and isinstance(balance, dict | None):
@@ -65,11 +75,24 @@ def filled_in(setup: Mapping[str, Any], folder: Path, via: tuple[Path, ...] = ()
     return tables, balance
 
 
-def _lent_model(path: Path, via: tuple[Path, ...]) -> Model:
-    """The model in a file that a set-up names. Another set-up's scale belongs to that set-up's device."""
-    document, place = load_toml(path), path.resolve()
-    whole = model_in(document, str(path), None if place in via else path.parent, (*via, place))
-    if "source" not in document:
+def holds_a_model(setup: Mapping[str, Any]) -> bool:
+    """Whether a set-up, as a dict, has a model itself in the place of a file's name."""
+    channels = setup.get("channel")
+    tables = [setup, *channels] if isinstance(channels, list) else []
+    return any(isinstance(own, dict) and isinstance(own.get("model"), Model | _Modelled) for own in tables)
+
+
+def _lent_model(given: str | Model | _Modelled, folder: Path, via: tuple[Path, ...]) -> Model:
+    """The model that a set-up names or holds. Another set-up's scale belongs to that set-up's device."""
+    if isinstance(given, str):
+        path = folder / given
+        document, place = load_toml(path), path.resolve()
+        whole = model_in(document, str(path), None if place in via else path.parent, (*via, place))
+        is_setup = "source" in document
+    else:
+        whole = given if isinstance(given, Model) else given.as_model()
+        is_setup = whole.from_raw
+    if not is_setup:
         return whole
     return replace(
         whole, channels=tuple(own.without("scale", "offset", "spike_limit") for own in whole.channels)

@@ -9,7 +9,7 @@ import tomli_w
 
 from rtkf._balance import BalanceTable
 from rtkf._errors import InputError, concerning
-from rtkf._model import CalibrationTable, Model, filled_in, joined
+from rtkf._model import CalibrationTable, Model, filled_in, holds_a_model, joined
 from rtkf._settings import Settings, keys_of, parse_toml, plain, read_text, suggest, validate
 from rtkf._stream.drivers import output_class, source_class
 from rtkf._stream.misplaced import check_places
@@ -117,8 +117,7 @@ def load_setup(given: SetupLike) -> Setup:
     pairs = zip(inputs, channels, strict=True)
     inputs = [replace(own, modes=table.stand.modes) for own, table in pairs if not table.sum]
 
-    resolved = {key: value for key, value in written.items() if key != "model"} | {"channel": tables}
-    resolved |= {"balance": shared} if balance else {}
+    resolved = _resolved(written, tables, shared)
     return Setup(
         path=path,
         text=text if resolved == written else tomli_w.dumps(resolved),
@@ -138,13 +137,23 @@ def load_setup(given: SetupLike) -> Setup:
     )
 
 
-def _as_toml(tables: Mapping[str, Any]) -> str:
-    """A dict may hold paths, modes and NumPy's numbers too, and None for a key that is left out."""
+def _resolved(written: Mapping[str, Any], channels: list[Any], balance: object) -> dict[str, Any]:
+    """The set-up with what its models say written in."""
+    resolved = {key: value for key, value in written.items() if key != "model"} | {"channel": channels}
+    return resolved if balance is None else resolved | {"balance": balance}
+
+
+def _as_toml(given: Mapping[str, Any]) -> str:
+    """A dict may hold paths, modes, models and NumPy's numbers too, and None for a key that is left out."""
+    tables = plain(given)
+    if holds_a_model(tables):
+        tables = _resolved(tables, *filled_in(tables, Path()))
     try:
-        return tomli_w.dumps(plain(tables))
+        return tomli_w.dumps(tables)
     except TypeError as error:
         raise InputError(
-            f"the set-up may hold only text, numbers, lists and dicts: {error}. For a model, give its file."
+            f"the set-up may hold only text, numbers, lists and dicts: {error}. "
+            "A model or an identification goes under the key `model`, and its channels need names."
         ) from None
 
 

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import rtkf
-from tests.routes.firings import MODES, codes, run, setup
+from tests.routes.firings import MODES, codes, in_volts, run, setup
 
 STAND = [rtkf.Mode(62, 0.02)]
 
@@ -55,6 +55,21 @@ def test_a_dict_may_hold_modes_paths_and_numpys_numbers():
     assert_array_equal(rtkf.read(path)["thrust"].estimate, run(setup())["thrust"].estimate)
 
 
+@pytest.mark.parametrize("on_channel", [False, True])
+def test_a_dict_may_hold_a_model_or_an_identification_in_the_place_of_its_file(on_channel):
+    def estimate_with(model):
+        tables = in_volts(channel={"modes": None, "model": model if on_channel else None})
+        signal = run(tables | {"model": None if on_channel else model})["thrust"]
+        assert codes(signal.doubts) == ["model.undersampled"]
+        return signal.estimate
+
+    found = rtkf.identify(run(in_volts({"rate_hz": 280}))["thrust"])
+    rtkf.save_model(found, "stand.toml")
+    expected = estimate_with("stand.toml")
+    assert expected.max() == pytest.approx(1000, rel=0.05)
+    assert_array_equal([estimate_with(found), estimate_with(rtkf.load_model("stand.toml"))], [expected] * 2)
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
@@ -72,6 +87,7 @@ def test_a_dict_may_hold_modes_paths_and_numpys_numbers():
         (lambda: rtkf.filter_file("a.csv", "b.csv", scale=np.nan), "other than 0"),
         (lambda: rtkf.report("a.csv", colums=1), "columns"),
         (lambda: rtkf.run({"source": {"driver": object()}}), "only text"),
+        (lambda: rtkf.run(setup(channel={"modes": rtkf.load_model("test-stand")})), "the key `model`"),
         (lambda: rtkf.stream(setup({"rate_hz": 100})).__enter__(), "Nyquist"),
     ],
 )
