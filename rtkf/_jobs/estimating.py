@@ -140,7 +140,7 @@ class Estimation:
             return quiet
         sound = zeros.sound_zeros(taken, survey, remarks)
         if kept := [quantity(zero.level, signal.unit) for zero in sound if zero in signal.zeros]:
-            remarks.notes.append(f"Kept the live run's zero, {', then '.join(kept)}.")
+            remarks.notes.append(f"Kept the recording's zero, {', then '.join(kept)}.")
         if wanted and not sound:
             ramp = ", and any offset grows into a ramp as the discharge is undone" * bool(model.discharge_s)
             remarks.doubt("zero.no_lead_in", f"The record has no quiet lead-in, so it was not zeroed{ramp}.")

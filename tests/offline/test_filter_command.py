@@ -138,7 +138,7 @@ def test_filtering_a_live_recording_again_keeps_its_zero(cli, method):
     assert result.status == 0, result.err
     estimate = rtkf.read("again.csv").signals[0].estimate
     assert estimate[:10_000].mean() == pytest.approx(0, abs=0.2)  # the reading's is 35 N
-    assert "live run's zero" in result.err
+    assert "recording's zero" in result.err
 
 
 @pytest.mark.parametrize("arguments", [[], [*STAND, "--method", "smooth"]])
