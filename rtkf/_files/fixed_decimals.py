@@ -58,9 +58,8 @@ def has_usual_decimals(layout: Layout, chunk: str, block: Floats) -> bool:
         ends = 1 + np.flatnonzero((text[:-1] > ord(" ")) & (text[1:] <= ord(" ")))
     else:
         padding = b'" \t'.replace(layout.separator.encode(), b"")
-        text = np.frombuffer(
-            data.translate(None, padding) if any(map(data.count, padding)) else data, np.uint8
-        )
+        is_padded = any(byte in data for byte in padding)
+        text = np.frombuffer(data.translate(None, padding) if is_padded else data, np.uint8)
         ends = np.flatnonzero((text == ord(layout.separator or "\n")) | (text == ord("\n")))
     if len(ends) % len(block):  # a quoted cell holds a separator
         return True

@@ -49,7 +49,8 @@ class Field:
 
     def digits(self, cell: str) -> str:
         """The cell's number without its sign and thousands marks, and with a point for its decimal mark."""
-        return re.sub(rf"[^\w{self.decimal}]", "", annotation(cell)[1]).replace(",", ".")
+        number = annotation(cell)[1] if self.label or self.unit else cells.plain(cell)
+        return re.sub(rf"[^\w{self.decimal}]", "", number).replace(",", ".")
 
     def has_other_decimals(self, cell: str) -> bool:
         """Whether the field has a form, and the cell a number other than 0 without its usual decimals."""

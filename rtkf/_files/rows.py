@@ -17,7 +17,8 @@ from rtkf._text.pattern import LinePattern
 from rtkf._text.tokens import COMMENT_MARKS, Line, is_comment_among_rows, is_remark, tokenise
 from rtkf._types import Floats
 
-_RETRY_LINES = 128  # around a line that NumPy refuses, so many are parsed slowly
+_PARTS = 8  # lines that NumPy refuses are tried again in so many parts
+_SLOW_LINES = 32  # and so few are parsed one by one
 _COMPILED_FROM_LINE = 500_000  # a shorter file is read before numba would have loaded
 _RECENT_CHARACTERS = 1 << 14
 _NUMBER_STARTS = list("0123456789+-.")
@@ -97,26 +98,30 @@ class RowParser:
         if not self._layout.stamped and (block := self._quickly(chunk)) is not None:
             self._line += len(block)
             return block
-        lines = chunk.split("\n")[:-1]
-        blocks = [np.empty((0, len(self._layout.fields) + self._layout.stamped))]
-        for first in range(0, len(lines), _RETRY_LINES):
-            blocks.append(self._parse_part(lines, first))
-        self._line += len(lines)
-        return np.concatenate(blocks)
-
-    def _parse_part(self, chunk: list[str], first: int) -> Floats:
-        lines, stamps = chunk[first : first + _RETRY_LINES], []
+        lines, stamps = chunk.split("\n")[:-1], []
         if self._layout.stamped:
             matches = [MONITOR_STAMP.match(line) for line in lines]
             stamps = [_clock_s(match[1]) if match else math.nan for match in matches]
             lines = [MONITOR_STAMP.sub("", line, 1) for line in lines]
-        kept = [offset for offset, line in enumerate(lines) if line]
-        block = self._quickly("".join(lines[offset] + "\n" for offset in kept), with_blanks=True)
-        if block is None:
-            rows = {offset: self._row(lines[offset], chunk, first + offset) for offset in kept}
-            kept = [offset for offset, row in rows.items() if row is not None]
-            block = np.array([rows[offset] for offset in kept], float).reshape(-1, len(self._layout.fields))
-        return np.column_stack([block, np.array(stamps)[kept]]) if stamps else block
+        parts = list(self._in_parts(lines, [at for at, line in enumerate(lines) if line]))
+        block = np.concatenate([np.empty((0, len(self._layout.fields))), *(block for _, block in parts)])
+        self._line += len(lines)
+        if self._layout.stamped:
+            return np.column_stack([block, [stamps[at] for places, _ in parts for at in places]])
+        return block
+
+    def _in_parts(self, lines: list[str], places: list[int]) -> Iterator[tuple[list[int], Floats]]:
+        """The places of those lines that are rows, and their values. Only a few are parsed slowly."""
+        size = max(_SLOW_LINES, math.ceil(len(places) / _PARTS))
+        for first in range(0, len(places), size):
+            part = places[first : first + size]
+            block = self._quickly("\n".join([lines[at] for at in part]) + "\n", with_blanks=True)
+            if block is not None:
+                yield part, block
+            elif len(part) > _SLOW_LINES:
+                yield from self._in_parts(lines, part)
+            elif rows := {at: row for at in part if (row := self._row(lines, at)) is not None}:
+                yield list(rows), np.array(list(rows.values()), float)
 
     def _quickly(self, chunk: str, with_blanks: bool = False) -> Floats | None:
         """The block, if every line is a flawless row. Allowing for empty cells takes a little longer."""
@@ -205,9 +210,9 @@ class RowParser:
         block[:, self._numeric] = values
         return block
 
-    def _row(self, line: str, chunk: list[str], at: int) -> list[float] | None:
-        """The values of `line`, which is `chunk[at]` without its stamp. None if it is no row."""
-        layout = self._layout
+    def _row(self, chunk: list[str], at: int) -> list[float] | None:
+        """The values of the line `chunk[at]`. None if it is no row."""
+        layout, line = self._layout, chunk[at]
         if is_comment_among_rows(line, layout.separator):
             return None
         row = layout.split(re.sub(r"\s(#\s|//).*", "", line))
