@@ -101,7 +101,7 @@ def is_nearer_to_one(scale: float, factor: float) -> bool:
 
 
 def under_scale(
-    keys: dict[str, Any], model: ChannelModel, scale: float, carried: Calibration
+    keys: dict[str, Any], model: ChannelModel, scale: float, carried: Calibration, name: str
 ) -> tuple[dict[str, Any], tuple[Doubt, ...]]:
     """A model's keys with --scale laid over them: as a correction of its calibration, or else in its place.
 
@@ -121,7 +121,7 @@ def under_scale(
     )
     return (
         {"uncertainty_percent": 200 * carried.uncertainty} | keys | scale_keys(scale, carried),
-        (Doubt("calibration.other_unit", message, model.name),) * may_correct,
+        (Doubt("calibration.other_unit", message, name),) * may_correct,
     )
 
 

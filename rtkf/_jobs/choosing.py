@@ -140,9 +140,7 @@ def choose_model(record: Record, signal: Signal, given: StandOptions, method: Me
     if given.scale and "sum" in keys:  # its parts get the scale
         keys.pop("unit", None)
     elif given.scale:
-        keys, more = under_scale(
-            keys, model.model_copy(update={"name": signal.name}), given.scale, signal.calibration
-        )
+        keys, more = under_scale(keys, model, given.scale, signal.calibration, signal.name)
         doubts += more if given.model else unused_matrix(signal)
     elif "scale" not in keys and ("gain" not in keys or newtons_per(signal.unit)):
         keys.pop("unit", None)  # without a calibration, a file's numbers keep their unit

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 from pydantic import Field
 
@@ -26,6 +26,9 @@ class _Modelled(Protocol):
     """What `rtkf.identify` returns."""
 
     def as_model(self) -> Model: ...
+
+
+_Held: TypeAlias = Model | _Modelled
 
 
 def read_model(path: Path) -> Model:
@@ -58,9 +61,7 @@ def filled_in(setup: Mapping[str, Any], folder: Path, via: tuple[Path, ...] = ()
     names = [table.get("name") for table in setup["channel"] if isinstance(table, dict)]
     for table in setup["channel"]:
         given = table.get("model", setup.get("model")) if isinstance(table, dict) else None
-        if (
-            isinstance(given, str | Model | _Modelled) and "name" in table
-        ):  # or else validation names the fault
+        if isinstance(given, str | _Held) and "name" in table:  # or else validation names the fault
             whole = _lent_model(given, folder, via)
             balances += [whole.balance] if whole.balance else []
             # A balance's model need not know the hammer, nor any model a sum.
@@ -79,10 +80,10 @@ def holds_a_model(setup: Mapping[str, Any]) -> bool:
     """Whether a set-up, as a dict, has a model itself in the place of a file's name."""
     channels = setup.get("channel")
     tables = [setup, *channels] if isinstance(channels, list) else []
-    return any(isinstance(own, dict) and isinstance(own.get("model"), Model | _Modelled) for own in tables)
+    return any(isinstance(own, dict) and isinstance(own.get("model"), _Held) for own in tables)
 
 
-def _lent_model(given: str | Model | _Modelled, folder: Path, via: tuple[Path, ...]) -> Model:
+def _lent_model(given: str | _Held, folder: Path, via: tuple[Path, ...]) -> Model:
     """The model that a set-up names or holds. Another set-up's scale belongs to that set-up's device."""
     if isinstance(given, str):
         path = folder / given
